@@ -1,0 +1,1 @@
+"""Models of how firms compete, and the markups they imply."""

@@ -1,0 +1,202 @@
+"""Logit and NestedLogit, from known parameters or fitted."""
+
+import re
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from marketlab.demand.base import BuiltInDemand, Demand, Estimate
+from marketlab.demand.logit_system import LogitSystem
+from marketlab.demand.system import Selection
+from marketlab.display.table import Table
+from marketlab.errors import SpecificationError, check_number
+from marketlab.model.columns import complete_labels
+from marketlab.model.market import Market, check_market
+from marketlab.model.regression import Regression
+from marketlab.model.sample import Effects, Sample, Terms
+from marketlab.numerics.arrays import Array, Groups
+from marketlab.numerics.iv import Variables
+
+
+class LogitFamily(BuiltInDemand):
+    _rows_at_once = 250_000
+    _rho = 0.0
+    _nests: Groups | None = None
+    _regression: Regression | None = None
+
+    def __init__(self, market: Market, price_coefficient: float) -> None:
+        super().__init__(market)
+        self.price_coefficient = check_number("price_coefficient", price_coefficient)
+        if self.price_coefficient >= 0:
+            raise SpecificationError(
+                f"price_coefficient is {price_coefficient:g}, but must be negative: it is the "
+                "change in utility when price rises by one unit."
+            )
+
+    @property
+    def regression(self) -> Regression | None:
+        """The demand regression, or None if the parameters were given."""
+        return self._regression
+
+    @cached_property
+    def _mean_utility(self) -> Array:
+        """Berry's (1994) inversion."""
+        utility = _log_odds(self.market)
+        if self._nests is None:
+            return utility
+        return utility - self._rho * _log_within(self.market, self._nests)
+
+    def _system(self, selection: Selection) -> LogitSystem:
+        return LogitSystem(self, selection)
+
+    def _estimate(self) -> Estimate | None:
+        if self._regression is None:
+            return None
+        slopes = self._regression._fit.slopes
+        own = slice(len(slopes))
+        covariance = self._regression._covariance[own, own]
+        return Estimate(slopes, covariance, self._regression._influence()[own])
+
+    def _describe(self) -> list[str | Table]:
+        if self._regression is not None:
+            return [self._regression._table("Mean utility")]
+        nesting = "" if self._nests is None else f", and rho as {self._rho:g}"
+        return [f"The price coefficient is given as {self.price_coefficient:g}{nesting}."]
+
+
+class Logit(LogitFamily):
+    """Logit demand, with mean utilities that reproduce the Market's shares.
+
+    Args:
+        market: The data.
+        price_coefficient: The change in utility when price rises by one unit; negative.
+    """
+
+    @classmethod
+    def fit(
+        cls,
+        market: Market,
+        formula: str = "1",
+        *,
+        instruments: Terms,
+        absorb: Effects = None,
+        cluster: str | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> "Logit":
+        """Estimate demand by two-stage least squares.
+
+        Args:
+            market: The data.
+            formula: Characteristics other than price, such as `"log(hp) + suv"`.
+            instruments: Excluded instruments: a formula, a list of columns or a DataFrame.
+            absorb: Columns whose fixed effects are absorbed, such as `"make + year"`.
+            cluster: The column by which standard errors are clustered.
+            missing: Whether rows with unusable cells are an error or leave the regression.
+        """
+        regression = _regress(check_market(market), formula, instruments, absorb, cluster, missing)
+        demand = cls(market, regression._fit.slopes[0])
+        demand._regression = regression
+        return demand
+
+    def _at(self, parameters: Array) -> Demand:
+        return Logit(self.market, parameters[0])
+
+
+class NestedLogit(LogitFamily):
+    """Nested logit demand, with mean utilities that reproduce the Market's shares.
+
+    Args:
+        market: The data.
+        price_coefficient: The change in utility when price rises by one unit; negative.
+        rho: The nesting parameter, from 0 (logit) up to, but not including, 1.
+        nest: The column of nests.
+    """
+
+    def __init__(
+        self, market: Market, price_coefficient: float, rho: float, nest: str = "nesting_ids"
+    ) -> None:
+        super().__init__(market, price_coefficient)
+        self.rho = self._rho = check_number("rho", rho)
+        if not 0 <= self.rho < 1:
+            raise SpecificationError(f"rho is {rho:g}, but must be at least 0 and below 1.")
+        self.nest, self._nests = nest, complete_labels(market._column(nest), "nest")
+
+    @classmethod
+    def fit(
+        cls,
+        market: Market,
+        formula: str = "1",
+        *,
+        instruments: Terms,
+        nest: str = "nesting_ids",
+        absorb: Effects = None,
+        cluster: str | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> "NestedLogit":
+        """Estimate demand by two-stage least squares, with the arguments of `Logit.fit`.
+
+        Price and the share within the nest are both endogenous, so it takes two instruments.
+        """
+        nests = complete_labels(check_market(market)._column(nest), "nest")
+        regression = _regress(market, formula, instruments, absorb, cluster, missing, nests)
+        slope, rho = regression._fit.slopes
+        if not 0 <= rho < 1:
+            raise SpecificationError(
+                f"The estimate of rho is {rho:.3g} (standard error "
+                f"{regression.standard_errors['rho']:.2g}), outside the range from 0 to 1 that "
+                "utility maximisation allows. Try other nests or instruments, or use Logit."
+            )
+        demand = cls(market, slope, rho, nest)
+        demand._regression = regression
+        return demand
+
+    def _at(self, parameters: Array) -> Demand:
+        # A derivative at rho = 0 steps just outside the allowed range, where the formulas hold.
+        demand = NestedLogit(self.market, parameters[0], max(parameters[1], 0), self.nest)
+        demand._rho = parameters[1]
+        return demand
+
+
+def _log_odds(market: Market) -> Array:
+    shares = market._amounts["share"]
+    return np.log(shares / (1 - market._ids["market"].total(shares)))
+
+
+def _log_within(market: Market, nests: Groups) -> Array:
+    shares = market._amounts["share"]
+    return np.log(shares / market._ids["market"].cross(nests).total(shares))
+
+
+def _regress(
+    market: Market,
+    formula: str,
+    instruments: Terms,
+    absorb: Effects,
+    cluster: str | None,
+    missing: str,
+    nests: Groups | None = None,
+) -> Regression:
+    sample = Sample(market, missing, cluster)
+    effects = sample.effects(absorb)
+    exogenous = sample.variables(formula, intercept=not effects)
+    if market._roles["price"] in re.findall(r"\w+", " ".join(exogenous.names)):
+        raise SpecificationError(
+            f"Leave {market._roles['price']!r} out of the formula: price is always included, "
+            "linearly and instrumented. For other forms, estimate in pyblp and use PyBLPDemand."
+        )
+    excluded = sample.variables(instruments, intercept=False)
+    endogenous = {"price": market._amounts["price"]}
+    if nests is not None:
+        endogenous["rho"] = _log_within(market, nests)
+    design = sample.design(exogenous, Variables.stack(endogenous, len(market)), excluded, effects)
+    fit = design.fit(_log_odds(market)[sample.rows])
+    regression = Regression("Demand regression", fit, sample)
+    if fit.slopes[0] >= 0:
+        raise SpecificationError(
+            f"The estimated price coefficient is {fit.slopes[0]:.3g} (standard error "
+            f"{regression.standard_errors.iloc[0]:.2g}, first-stage F "
+            f"{regression.first_stage_f.iloc[0]:.1f}), so demand would slope upward. The "
+            "instruments are weak or invalid."
+        )
+    return regression

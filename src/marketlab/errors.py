@@ -1,0 +1,91 @@
+"""The errors and warnings that marketlab raises."""
+
+import sys
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from pathlib import Path
+from types import FrameType
+from typing import Any
+
+_PACKAGE = str(Path(__file__).parent)
+
+
+class MarketLabError(Exception):
+    """Base class of every error that marketlab raises."""
+
+
+class DataError(MarketLabError, ValueError):
+    """The data cannot be used as they are."""
+
+
+class SpecificationError(MarketLabError, ValueError):
+    """The model or its arguments are invalid, or not identified."""
+
+
+class ConvergenceError(MarketLabError, RuntimeError):
+    """A solver did not reach an answer that it could verify."""
+
+
+class UnknownLabelError(MarketLabError, KeyError):
+    """A market, firm, product, plant, country or column is not in the data."""
+
+    def __str__(self) -> str:
+        # KeyError would show the message in quotes.
+        return str(self.args[0])
+
+
+class MarketLabWarning(UserWarning):
+    """Base class of every warning that marketlab gives."""
+
+
+class DataWarning(MarketLabWarning):
+    """Rows or columns were set aside, or an input looks like a mistake."""
+
+
+class InferenceWarning(MarketLabWarning):
+    """A statistical conclusion is weaker than it looks."""
+
+
+class EquilibriumWarning(MarketLabWarning):
+    """An equilibrium needs care: products exit, or it is unstable or far from the data."""
+
+
+def warn(message: str, category: type[MarketLabWarning] = DataWarning) -> None:
+    """Warn at the first line of the call stack that is the user's own."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[Any], most: int = 8) -> str:
+    """Join the first few items for a message, and count the rest."""
+    rest = iter(items)
+    shown = ", ".join(str(item) for item in islice(rest, most))
+    hidden = sum(1 for _ in rest)
+    return f"{shown} and {hidden:,} more" if hidden else shown
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 row" or "2 rows"."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def check_choice(name: str, value: Any, choices: tuple[Any, ...]) -> None:
+    """Refuse an option that is not among its choices."""
+    if value not in choices:
+        allowed = ", ".join(repr(choice) for choice in choices)
+        raise SpecificationError(f"{name}={value!r} is not an option. Choose from {allowed}.")
+
+
+def check_number(name: str, value: Any) -> float:
+    """Return an argument as a finite float, or say why it is not one."""
+    try:
+        number = float("nan") if isinstance(value, str | bool) else float(value)
+    except (TypeError, ValueError):
+        number = float("nan")
+    if not abs(number) < float("inf"):
+        raise SpecificationError(f"{name} must be a finite number, not {value!r}.")
+    return number

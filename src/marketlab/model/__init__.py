@@ -1,0 +1,1 @@
+"""The data: markets, their firms, products and plants, and tariff schedules."""

@@ -1,0 +1,93 @@
+"""Variables from formulas."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from marketlab.errors import DataError, MarketLabError, SpecificationError
+from marketlab.numerics.arrays import Array
+from marketlab.numerics.iv import Variables
+
+INTERCEPT = "Intercept"
+_SUM_OF_NAMES = re.compile(r"\s*(1|[A-Za-z_]\w*)(\s*\+\s*[A-Za-z_]\w*)*\s*")
+
+
+def evaluate(
+    formula: str, lookup: Callable[[str], pd.Series], index: pd.Index
+) -> tuple[Variables, dict[str, Array]]:
+    """Return a formula's columns, and for each input or term, the rows where it is unusable."""
+    if not isinstance(formula, str):
+        raise SpecificationError(f'A formula is text, such as "log(hp) + suv", not {formula!r}.')
+    variables = _plain_sum(formula, lookup, len(index))
+    gaps: dict[str, Array] = {}
+    if variables is None:
+        variables, gaps = _with_formulaic(formula, lookup, index)
+    if not np.isfinite(variables.values.sum()):
+        explained = np.any([np.zeros(len(index), dtype=bool), *gaps.values()], axis=0)
+        for name, values in zip(variables.names, variables.values):
+            gaps[name] = gaps.get(name, False) | (~np.isfinite(values) & ~explained)
+    return variables, {name: rows for name, rows in gaps.items() if rows.any()}
+
+
+def _plain_sum(formula: str, lookup: Callable[[str], pd.Series], length: int) -> Variables | None:
+    """Handle "a + b" over numeric columns directly: formulaic would take most of a test's time."""
+    if not _SUM_OF_NAMES.fullmatch(formula):
+        return None
+    columns = {INTERCEPT: np.ones(length)}
+    for name in re.findall(r"[A-Za-z_]\w*", formula):
+        values = lookup(name)
+        if not pd.api.types.is_numeric_dtype(values):
+            return None
+        columns[name] = values.to_numpy(dtype=float, na_value=np.nan)
+    return Variables.stack(columns, length)
+
+
+def _with_formulaic(
+    formula: str, lookup: Callable[[str], pd.Series], index: pd.Index
+) -> tuple[Variables, dict[str, Array]]:
+    import formulaic
+
+    if "~" in formula or "|" in formula:
+        raise SpecificationError(
+            f"The formula {formula!r} must be a right-hand side alone, with no ~ or |. "
+            "Instruments and fixed effects have their own keywords."
+        )
+    try:
+        parsed = formulaic.Formula(formula)
+        inputs = {str(name): lookup(str(name)) for name in sorted(parsed.required_variables)}
+        table = pd.DataFrame(
+            {name: _prepared(values, formula).array for name, values in inputs.items()},
+            pd.RangeIndex(len(index)),
+        )
+        with np.errstate(all="ignore"):
+            matrix = parsed.get_model_matrix(table, context={}, na_action="ignore")
+        values = np.ascontiguousarray(matrix.to_numpy(dtype=float).T)
+    except MarketLabError:
+        raise
+    except Exception as error:
+        cause = str(error).splitlines()[0]
+        raise SpecificationError(f"The formula {formula!r} cannot be evaluated: {cause}") from error
+    gaps = {name: values.isna().to_numpy() for name, values in inputs.items()}
+    return Variables(tuple(matrix.columns), values), gaps
+
+
+def _prepared(values: pd.Series, formula: str) -> pd.Series:
+    """Make nullable numbers plain, and keep numbers stored as text from becoming dummies."""
+    if pd.api.types.is_numeric_dtype(values):
+        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind != "b"
+        return values if plain else values.astype(float)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_unused_categories()
+    levels = pd.Series(values.dropna().unique(), dtype=object)
+    numeric = pd.to_numeric(levels, errors="coerce").notna()
+    if numeric.mean() > 0.5 and not re.search(rf"C\(\s*`?{re.escape(str(values.name))}", formula):
+        example = (
+            "" if numeric.all() else f", because of cells such as {levels[~numeric].iloc[0]!r}"
+        )
+        raise DataError(
+            f"Column {values.name!r} holds numbers as text{example}. Convert it with "
+            f"pandas.to_numeric, or write C({values.name}) if they are categories."
+        )
+    return values.astype("category")

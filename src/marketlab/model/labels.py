@@ -1,0 +1,93 @@
+"""Ids and their lookup. Case and outer spaces never matter when a user names a label."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketlab.errors import UnknownLabelError, listing
+from marketlab.numerics.arrays import Array, Groups, read_only
+
+
+def fold(label: Any) -> str:
+    """The form in which labels are compared: 3, 3.0 and " 3" agree, as do "JP" and "jp"."""
+    if isinstance(label, tuple):
+        return " / ".join(fold(part) for part in label)
+    if isinstance(label, float | np.floating) and float(label).is_integer():
+        label = int(label)
+    return str(label).strip().casefold()
+
+
+def as_list(labels: Any) -> list[Any]:
+    """Accept one label or several."""
+    if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
+        return [labels]
+    return np.asarray(labels).tolist() if hasattr(labels, "__array__") else list(labels)
+
+
+class Labelled(Groups):
+    """Groups of rows with a label each, in order of first appearance."""
+
+    def __init__(self, ids: Array, labels: pd.Index, noun: str) -> None:
+        super().__init__(read_only(ids), len(labels))
+        self.labels, self.noun = labels.rename(noun), noun
+
+    @classmethod
+    def from_values(cls, values: Any, noun: str) -> "Labelled":
+        """Group equal values. A missing value gets the id -1."""
+        ids, labels = pd.factorize(values)
+        if isinstance(labels.dtype, pd.CategoricalDtype):
+            labels = np.asarray(labels)
+        return cls(ids, pd.Index(labels), noun)
+
+    def paired(self, other: "Labelled", noun: str) -> "Labelled":
+        """Group by two labels at once, as in "ford / us"."""
+        both = Groups.of(self.ids * other.count + other.ids)
+        left, right = self.labels[both.pick(self.ids)], other.labels[both.pick(other.ids)]
+        return Labelled(both.ids, pd.Index([f"{a} / {b}" for a, b in zip(left, right)]), noun)
+
+    @cached_property
+    def values(self) -> Array:
+        """Each row's label."""
+        return read_only(self.labels.to_numpy()[self.ids])
+
+    @cached_property
+    def folded(self) -> dict[str, list[int]]:
+        codes: dict[str, list[int]] = {}
+        for code, label in enumerate(self.labels):
+            codes.setdefault(fold(label), []).append(code)
+        return codes
+
+    def find(self, label: Any) -> list[int]:
+        """Codes that match a label: itself if it is there, or else its other spellings."""
+        if isinstance(label, str | int | np.integer) and label in self.labels:
+            code = self.labels.get_loc(label)
+            if isinstance(code, int | np.integer):
+                return [int(code)]
+        return self.folded.get(fold(label), [])
+
+    def code(self, label: Any) -> int:
+        codes = self.find(label)
+        if len(codes) != 1:
+            raise self.unknown([label])
+        return codes[0]
+
+    def mask(self, labels: Any) -> Array:
+        """Flag the rows that carry any of the labels, all of which must exist."""
+        chosen, absent = np.zeros(self.count, dtype=bool), []
+        for label in as_list(labels):
+            codes = self.find(label)
+            chosen[codes] = True
+            if not codes:
+                absent.append(label)
+        if absent:
+            raise self.unknown(absent)
+        return chosen[self.ids]
+
+    def unknown(self, labels: list[Any]) -> UnknownLabelError:
+        return UnknownLabelError(
+            f"No {self.noun} in the data is called {listing(map(repr, labels))}. "
+            f"The choices are {listing(self.labels, 60)}."
+        )

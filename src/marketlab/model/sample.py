@@ -1,0 +1,136 @@
+"""The rows and variables of a regression on a Market."""
+
+import re
+from collections.abc import Sequence
+from functools import reduce
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from marketlab.errors import DataError, SpecificationError, check_choice, counted, warn
+from marketlab.model.columns import as_floats, name_rows
+from marketlab.model.formulas import INTERCEPT, evaluate
+from marketlab.model.labels import Labelled, as_list
+from marketlab.model.market import Market
+from marketlab.numerics.arrays import Array, Groups
+from marketlab.numerics.iv import IVDesign, Variables
+
+#: A formula, a list of terms or columns, or a DataFrame with the Market's rows.
+Terms: TypeAlias = str | Sequence[str] | pd.DataFrame | pd.Series
+Effects: TypeAlias = str | Sequence[str] | None
+
+
+class Sample:
+    """Gathers a regression's variables, and keeps account of the rows that leave it.
+
+    Rows that leave stay in the Market, and so in demand and in every rival's markup.
+    """
+
+    def __init__(self, market: Market, missing: str, cluster: str | None) -> None:
+        check_choice("missing", missing, ("raise", "drop"))
+        self.market, self._missing = market, missing
+        self.used = np.ones(len(market), dtype=bool)
+        self.notes: list[str] = []
+        self.cluster = cluster
+        self._clusters = None if cluster is None else self._groups(cluster)
+
+    @property
+    def rows(self) -> Array | slice:
+        return slice(None) if self.used.all() else np.flatnonzero(self.used)
+
+    def note(self, message: str) -> None:
+        if message not in self.notes:
+            self.notes.append(message)
+            warn(message)
+
+    def exclude(self, flags: Array, reason: str) -> None:
+        leaving = flags & self.used
+        self.used &= ~flags
+        if not self.used.any():
+            raise DataError(f"No row is left for the regression: {reason}.")
+        if leaving.any():
+            self.note(
+                f"Left {counted(int(leaving.sum()), 'row')} out of the regression, but not out of "
+                f"demand: {reason}."
+            )
+
+    def require(self, name: str, gaps: Array) -> None:
+        """Deal with the rows where a variable in use has no finite value."""
+        if not gaps.any():
+            return
+        if self._missing == "raise":
+            raise DataError(
+                f"{name!r} is empty, infinite or undefined in "
+                f"{name_rows(self.market._frame.index, gaps)}. Fix those cells, or pass "
+                'missing="drop" to leave the rows out of the regression.'
+            )
+        self.exclude(gaps, f"{name!r} is empty, infinite or undefined")
+
+    def variables(self, terms: Terms | None, *, intercept: bool) -> Variables:
+        market = self.market
+        if isinstance(terms, pd.DataFrame | pd.Series):
+            columns = {
+                str(name): market._aligned(pd.Series(as_floats(v), v.index), f"column {name!r}")
+                for name, v in pd.DataFrame(terms).items()
+            }
+            for name, values in columns.items():
+                self.require(name, ~np.isfinite(values))
+            return Variables.stack(columns, len(market))
+        if not isinstance(terms, str):
+            parts = [] if terms is None else map(str, as_list(terms))
+            odd = {name for name in market._frame.columns if not name.isidentifier()}
+            terms = " + ".join(f"`{part}`" if part in odd else part for part in parts)
+        variables, gaps = evaluate(terms.strip() or "1", market._column, market._frame.index)
+        for name, rows in gaps.items():
+            self.require(name, rows)
+        if not intercept and variables.names[:1] == (INTERCEPT,):
+            return Variables(variables.names[1:], variables.values[1:])
+        return variables
+
+    def effects(self, absorb: Effects) -> list[Groups]:
+        """Read "make", "make + year", "make:year" or a list of these."""
+        effects = []
+        for entry in [] if absorb is None else as_list(absorb):
+            if not isinstance(entry, str):
+                raise SpecificationError(f"absorb names columns, but it was given {entry!r}.")
+            if entry in self.market._frame.columns:
+                effects.append(self._groups(entry))
+                continue
+            for term in entry.split("+"):
+                names = [re.sub(r"^C\((.*)\)$", r"\1", part.strip()) for part in term.split(":")]
+                effects.append(reduce(Groups.cross, [self._groups(n.strip("`")) for n in names]))
+        return effects
+
+    def _groups(self, name: str) -> Groups:
+        groups = Labelled.from_values(self.market._column(name), name)
+        self.require(name, groups.ids < 0)
+        return Groups(np.where(groups.ids < 0, groups.count, groups.ids), groups.count + 1)
+
+    def clusters(self, rows: Array | slice) -> Groups | None:
+        return None if self._clusters is None else _restricted(self._clusters, rows)
+
+    def design(
+        self,
+        exogenous: Variables,
+        endogenous: Variables,
+        instruments: Variables,
+        effects: Sequence[Groups],
+        rows: Array | slice | None = None,
+    ) -> IVDesign:
+        """Factor the regression on the rows in use, or quietly on some other rows."""
+        chosen = self.rows if rows is None else rows
+        design = IVDesign(
+            exogenous.take(chosen),
+            endogenous.take(chosen),
+            instruments.take(chosen),
+            [_restricted(groups, chosen) for groups in effects],
+            self.clusters(chosen),
+        )
+        for message in design.notes if rows is None else ():
+            self.note(message)
+        return design
+
+
+def _restricted(groups: Groups, rows: Array | slice) -> Groups:
+    return groups if isinstance(rows, slice) else groups.take(rows)

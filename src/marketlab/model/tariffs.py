@@ -1,0 +1,101 @@
+"""TariffSchedule: a trade policy, stated apart from any data."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from marketlab.display.summary import Summarised, Summary
+from marketlab.errors import SpecificationError, check_choice, check_number, listing
+from marketlab.model.labels import as_list
+from marketlab.model.rules import Rule, conditions, fraction, labels, tariff_rate
+
+
+class TariffSchedule(Summarised):
+    """A set of tariffs. Each method returns a new schedule with one more rule.
+
+    Rates are fractions, and those that fall on the same product add up. The defaults are those of
+    Duarte et al. (2026, section 6.1).
+
+    Args:
+        groups: Names for sets of countries, such as `{"EU": ["de", "fr"]}`, which any rule can
+            use in place of a country.
+        parts_share: The fraction of marginal cost that is parts.
+        parts_pass_through: The fraction of a tariff on parts that reaches their price.
+    """
+
+    def __init__(
+        self,
+        *,
+        groups: Mapping[str, Any] | None = None,
+        parts_share: float = 0.71,
+        parts_pass_through: float = 1.0,
+    ) -> None:
+        self._groups = {name: labels(name, each) or () for name, each in (groups or {}).items()}
+        self.parts_share = fraction("parts_share", parts_share)
+        self.parts_pass_through = check_number("parts_pass_through", parts_pass_through)
+        if self.parts_pass_through < 0:
+            raise SpecificationError("parts_pass_through cannot be negative.")
+        self._rules: tuple[Rule, ...] = ()
+
+    def _with(self, *rules: Rule) -> "TariffSchedule":
+        schedule = copy.copy(self)
+        schedule._rules = rules
+        return schedule
+
+    def on_goods(
+        self,
+        rate: float = 0.0,
+        *,
+        importer: Any = None,
+        exporters: Any = None,
+        exempt: Any = (),
+        products: Any = None,
+        where: Mapping[str, Any] | None = None,
+        per_unit: float = 0.0,
+        base: Literal["cost", "price"] = "cost",
+        base_share: float = 1.0,
+        replace: bool = False,
+        reciprocal: bool = False,
+    ) -> "TariffSchedule":
+        """Add a tariff on finished goods.
+
+        Args:
+            rate: The ad valorem rate: 0.25 is 25%.
+            importer: The country, countries or group that levies it. By default, the Market's
+                home or, if `exporters` are named, every country.
+            exporters: The origins that pay it. By default, all outside the importer.
+            exempt: Origins that do not pay it.
+            products: The products that it falls on. By default, all.
+            where: Further conditions on any columns, such as `{"segment": ["truck"]}`.
+            per_unit: A specific duty, in the units of price.
+            base: Whether the rate falls on marginal cost or on the price before sales tax.
+            base_share: The fraction of that base which is dutiable.
+            replace: Whether it replaces the tariffs in the data and in earlier rules, on the
+                goods that it covers, rather than adding to them.
+            reciprocal: Whether the exporters levy the same tariff on the importer.
+        """
+        check_choice("base", base, ("cost", "price"))
+        rule = Rule(
+            "goods",
+            tariff_rate(rate),
+            check_number("per_unit", per_unit),
+            labels("importer", importer),
+            labels("exporters", exporters),
+            tuple(as_list(exempt if exempt is not None else ())),
+            conditions(where, product=products),
+            base=base,
+            base_share=fraction("base_share", base_share),
+            replace=replace,
+            reciprocal=reciprocal,
+        )
+        return self._with(*self._rules, rule)
+
+    def summary(self) -> Summary:
+        lines = [f"{number}. {rule.describe()}" for number, rule in enumerate(self._rules, 1)]
+        lines += [f"{name} is {listing(members, 40)}." for name, members in self._groups.items()]
+        if any(rule.kind == "parts" for rule in self._rules):
+            lines.append(
+                f"Parts are {self.parts_share:.0%} of marginal cost, and "
+                f"{self.parts_pass_through:.0%} of a tariff on them reaches their price."
+            )
+        return Summary("Tariff schedule", *(lines or ["No change in tariffs."]))

@@ -1,0 +1,1 @@
+"""Solvers, regressions and array helpers that know no economics."""

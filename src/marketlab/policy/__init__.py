@@ -1,0 +1,1 @@
+"""Counterfactuals and their welfare accounts."""

@@ -1,0 +1,1 @@
+"""Cost functions, supply models and their equilibria."""

@@ -1,0 +1,179 @@
+"""Marginal cost as sales move away from the observed ones."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from marketlab.errors import DataError, SpecificationError
+from marketlab.model.market import Market
+from marketlab.model.output import output_pools, pool_groups
+from marketlab.numerics.arrays import Array, Groups
+from marketlab.supply.cost import Cost
+
+# Tanh-sinh quadrature on (0, 1), which copes with marginal cost that is infinite at zero output.
+_U = np.arange(-5.5, 3.2, 0.2)
+_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_U)))
+_WEIGHTS = np.cosh(_U) * _NODES / (1 + np.exp(np.pi * np.sinh(_U)))
+_WEIGHTS /= _WEIGHTS.sum()
+
+
+@dataclass(frozen=True)
+class Output:
+    """Each row's pool and its observed output and, with a scope, that of its siblings."""
+
+    pools: Groups
+    total: Array
+    scope: Groups | None = None
+    siblings: Array | None = None
+
+    @classmethod
+    def observed(cls, market: Market, cost: Cost) -> "Output":
+        pools, total = output_pools(market, cost.pool)
+        if cost.scope is None:
+            return cls(pools, total)
+        scope = pool_groups(market, cost.scope)
+        if pools.varies(scope.ids).any():
+            raise SpecificationError(
+                f"scope={cost.scope!r} must be wider than pool={cost.pool!r}, but it splits a pool."
+            )
+        siblings = scope.total(total / pools.sizes[pools.ids]) - total
+        return cls(pools, total, scope, np.where(siblings < 1e-12 * total, 0, siblings))
+
+    def take(self, rows: Array) -> "Output":
+        if self.scope is None or self.siblings is None:
+            return Output(self.pools.take(rows), self.total[rows])
+        scope = self.scope.take(rows)
+        return Output(self.pools.take(rows), self.total[rows], scope, self.siblings[rows])
+
+
+@dataclass(frozen=True)
+class CostCurve:
+    """A fitted cost function on some rows. Sales outside those rows stay as observed.
+
+    `cost` and `quantity` are the observed values. In `offset` rows, sales elsewhere move to keep
+    the pool's output from falling. Without `output`, cost is constant.
+    """
+
+    function: Cost
+    slopes: Array
+    cost: Array
+    quantity: Array
+    output: Output | None
+    offset: Array | None = None
+
+    def take(self, rows: Array) -> "CostCurve":
+        output = self.output and self.output.take(rows)
+        offset = None if self.offset is None else self.offset[rows]
+        cost, quantity = self.cost[rows], self.quantity[rows]
+        return CostCurve(self.function, self.slopes, cost, quantity, output, offset)
+
+    def check(self, market: Market, rows: Array) -> None:
+        """Refuse output that cannot anchor the curve. `rows` are the curve's rows in the Market."""
+        if self.output is None:
+            return
+        total, sales = self.output.total, self.output.pools.total(self.quantity)
+        unknown = np.isnan(total + (0 if self.output.siblings is None else self.output.siblings))
+        for flags, problem in (
+            (unknown, "is empty"),
+            (total < sales * (1 - 1e-4), "is below sales"),
+        ):
+            if flags.any():
+                raise DataError(
+                    f"Production {problem} in {market._name_rows(rows[flags])}, so cost there "
+                    "cannot follow output. Give total output, in the units of quantity."
+                )
+
+    @cached_property
+    def _anchor(self) -> tuple[Array, Array, Array]:
+        """(The pool's sales elsewhere, its observed output, cost's part that output leaves)."""
+        assert self.output is not None
+        sales, total = self.output.pools.total(self.quantity), self.output.total
+        # Production that equals sales but for rounding must not leave a sliver sold elsewhere.
+        elsewhere = np.where((total > sales * (1 + 1e-6)) & (sales > 0), total - sales, 0)
+        total = np.where(sales > 0, elsewhere + sales, total)
+        rest = self.function.transform(self.cost) - self._shift(total, self.output.siblings)
+        return elsewhere, total, rest
+
+    def _shift(self, output: Array, siblings: Array | None) -> Array:
+        terms = self.function.output_terms(output, siblings).values()
+        return sum((slope * term for slope, term in zip(self.slopes, terms)), np.zeros(len(output)))
+
+    def _at(self, output: Array, siblings: Array | None) -> Array:
+        rest = self._anchor[2]
+        with np.errstate(all="ignore"):
+            cost = self.function.inverse(rest + self._shift(output, siblings))
+        # A cost that the function does not allow, and the user chose to keep, stays constant.
+        return np.where(np.isnan(rest), self.cost, cost)
+
+    def outputs(self, quantity: Array) -> tuple[Array, Array, Array | None]:
+        """Return (the pool's sales elsewhere, its output, its siblings' output)."""
+        assert self.output is not None
+        pools, scope, siblings = self.output.pools, self.output.scope, self.output.siblings
+        elsewhere, observed, _ = self._anchor
+        sales = pools.total(quantity)
+        if self.offset is not None:
+            elsewhere = np.where(self.offset, np.maximum(observed - sales, 0), elsewhere)
+        output = elsewhere + sales
+        if scope is not None and siblings is not None:
+            growth = output - observed
+            others = scope.total(growth / pools.sizes[pools.ids]) - growth
+            siblings = np.where(siblings > 0, np.maximum(siblings + others, 1e-12 * siblings), 0)
+        return elsewhere, output, siblings
+
+    def marginal(self, quantity: Array) -> Array:
+        return self.cost if self.output is None else self._at(*self.outputs(quantity)[1:])
+
+    def average(self, quantity: Array) -> Array:
+        """Variable cost for each unit sold: the mean of marginal cost over the pool's sales."""
+        if self.output is None:
+            return self.cost
+        elsewhere, output, siblings = self.outputs(quantity)
+        sales = output - elsewhere
+        terms = (w * self._at(elsewhere + t * sales, siblings) for t, w in zip(_NODES, _WEIGHTS))
+        return sum(terms, np.zeros(len(sales)))
+
+    def elasticity(self, quantity: Array) -> Array:
+        """d log marginal cost / d log of the pool's output."""
+        if self.output is None:
+            return np.zeros(len(quantity))
+        return self._derivatives(quantity)[0] * self.outputs(quantity)[1] / self.marginal(quantity)
+
+    def _derivatives(self, quantity: Array) -> tuple[Array, Array]:
+        """Marginal cost's derivatives in the pool's output and in its siblings'."""
+        _, output, siblings = self.outputs(quantity)
+        up, down = 1 + 1e-5, 1 - 1e-5
+        with np.errstate(all="ignore"):
+            own = self._at(output * up, siblings) - self._at(output * down, siblings)
+            own = own / (2e-5 * output)
+            if siblings is None:
+                return own, np.zeros(len(output))
+            rest = self._at(output, siblings * up) - self._at(output, siblings * down)
+            return own, np.where(siblings > 0, rest / (2e-5 * siblings), 0)
+
+    def slopes_at(self, quantity: Array) -> "Slopes":
+        assert self.output is not None
+        moves = np.ones(len(quantity), dtype=bool)
+        if self.offset is not None:
+            moves = ~self.offset | (self.outputs(quantity)[0] == 0)
+        return Slopes(self.output, *self._derivatives(quantity), moves)
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """d marginal cost[j] / d quantity[k], held in memory linear in rows."""
+
+    output: Output
+    own: Array
+    siblings: Array
+    moves: Array
+
+    def matrix(self, positions: Array) -> Array:
+        def same(groups: Groups) -> Array:
+            return groups.ids[positions][..., None] == groups.ids[positions][..., None, :]
+
+        pooled = same(self.output.pools)
+        matrix = self.own[positions, None] * pooled
+        if self.output.scope is not None:
+            matrix += self.siblings[positions, None] * (same(self.output.scope) & ~pooled)
+        return matrix * self.moves[positions][..., None, :]

@@ -1,0 +1,160 @@
+"""Equilibria before and after a change, over many markets, in pieces of bounded size."""
+
+from dataclasses import dataclass, fields
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from marketlab.conduct.pricing import Players
+from marketlab.demand.system import DemandSystem, Selection
+from marketlab.errors import SpecificationError
+from marketlab.model.wedges import Wedges
+from marketlab.numerics.arrays import Array, Groups, Segments
+from marketlab.numerics.executors import Executor, map_tasks
+from marketlab.supply.curve import CostCurve
+from marketlab.supply.price_system import PriceSystem
+from marketlab.supply.solver import solve
+from marketlab.supply.supply import Supply
+
+_MOST_ROWS_AT_ONCE = 30_000
+
+
+@dataclass(frozen=True)
+class Change:
+    """The products of some markets, and what happens to them. Arrays have one entry a product.
+
+    `rows` are rows of the Market; an added product repeats the row that it is modelled on.
+    """
+
+    rows: Array
+    wedges: Wedges
+    curve: CostCurve
+    firms: Array
+    firm_labels: pd.Index
+    cost_factor: Array
+    utility_shift: Array
+    added: Array
+    withdrawn: Array
+    frozen: Array
+
+    def take(self, index: Array) -> "Change":
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        taken = {name: part.take(index) for name, part in parts.items() if name != "firm_labels"}
+        return Change(firm_labels=self.firm_labels, **taken)
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """The outcome for each product of a Change, and for each of its markets.
+
+    `markets` is indexed by market code. `surplus_refusal` says why it has no surplus, if so.
+    """
+
+    products: dict[str, Array]
+    markets: pd.DataFrame
+    surplus_refusal: str | None
+
+
+def solve_change(
+    supply: Supply, change: Change, executor: Executor | None = None, check_maximum: bool = True
+) -> Equilibrium:
+    """Solve the markets of a change, together wherever they share output."""
+    market = Groups.of(supply.market._ids["market"].ids[change.rows])
+    block = _linked_blocks(market, change.curve)[market.ids]
+    order = np.lexsort([market.ids, block])
+    blocks = Segments.from_runs(block[order])
+    budget = min(supply.demand._rows_at_once, _MOST_ROWS_AT_ONCE)
+    pieces = Segments.from_runs((blocks.starts[:-1] // budget)[blocks.ids])
+    tasks = [(change.take(order[span]), block[order[span]]) for span in pieces.spans()]
+    parts = map_tasks(partial(_solve_piece, supply, check_maximum), tasks, executor, "Solving")
+
+    back = np.argsort(order)
+    products = {
+        name: np.concatenate([part.products[name] for part in parts])[back]
+        for name in parts[0].products
+    }
+    markets = pd.concat([part.markets for part in parts]).sort_index()
+    refusal = next((part.surplus_refusal for part in parts if part.surplus_refusal), None)
+    return Equilibrium(products, markets, refusal)
+
+
+def _linked_blocks(market: Groups, curve: CostCurve) -> Array:
+    """Number the markets so that those which share a pool of output get the same number."""
+    if curve.output is None:
+        return np.arange(market.count)
+    pools = curve.output.scope or curve.output.pools
+    ends = (market.ids, pools.pick(market.ids)[pools.ids])
+    links = coo_array((np.ones(len(market.ids)), ends), shape=(market.count,) * 2)
+    return connected_components(links, directed=False)[1]
+
+
+def _solve_piece(supply: Supply, check_maximum: bool, task: tuple[Change, Array]) -> Equilibrium:
+    change, block = task
+    market, rows = supply.market, change.rows
+    codes = market._ids["market"].ids[rows]
+    markets, blocks = Segments.from_runs(codes), Segments.from_runs(block)
+    demand = supply.demand._system(Selection(rows, markets, change.utility_shift))
+    before, after = _price_systems(supply, change, demand, blocks)
+
+    every, origin = np.ones(blocks.count, dtype=bool), np.zeros(len(rows))
+    baseline = before.state(origin, every)
+    baseline_feedback = before.feedback(origin, baseline, every)
+    solution = solve(after, every, baseline_feedback)
+    state, solved = solution.state, solution.solved
+
+    products = {
+        "price": state.prices,
+        "share": np.where(after.off, 0, state.shares),
+        "markup": state.markups,
+        "cost": state.cost,
+        "gap": state.gap,
+        "exited": after.off & ~change.withdrawn,
+    }
+    by_block = {
+        "solved": solved,
+        "residual": solution.residual,
+        "evaluations": solution.evaluations,
+        "gradual": solution.gradual,
+        "feedback": solution.feedback,
+        "baseline_feedback": baseline_feedback,
+        "linked": np.bincount(after.block_of_market),
+    }
+    by_market = {name: values[after.block_of_market] for name, values in by_block.items()}
+    products["baseline_not_maximum"], _ = before.second_order(baseline, every & check_maximum)
+    products["not_maximum"], by_market["checked"] = after.second_order(
+        state, solved & check_maximum
+    )
+
+    refusal = None
+    if solved.all():
+        try:
+            gain = demand.surplus(state.prices) - demand.surplus(baseline.prices)
+            by_market["consumer_surplus"] = gain * markets.pick(after.size)
+        except SpecificationError as error:
+            refusal = str(error)
+    return Equilibrium(products, pd.DataFrame(by_market, markets.pick(codes)), refusal)
+
+
+def _price_systems(
+    supply: Supply, change: Change, demand: DemandSystem, blocks: Segments
+) -> tuple[PriceSystem, PriceSystem]:
+    """Return the systems before and after the change."""
+    market, rows, wedges = supply.market, change.rows, change.wedges
+    size, prices = market._amounts["size"][rows], demand.observed_prices
+
+    players = Players.observed(market, rows, supply._wedges)
+    pricing = supply.conduct._pricing(demand, players)
+    in_force = supply._wedges.take(rows)
+    before = PriceSystem(pricing, change.curve, in_force, size, blocks, prices, change.added)
+
+    frozen = change.frozen if change.frozen.any() else None
+    players = Players(market, rows, change.firms, change.firm_labels, wedges, frozen)
+    pricing = supply.conduct._pricing(demand, players)
+    # It is the list price that is frozen, so buyers get the whole of any subsidy.
+    subsidised = prices * (1 - wedges.consumer_subsidy) - wedges.unit_consumer_subsidy
+    start = np.where(change.frozen, subsidised, prices)
+    off, factor = change.withdrawn, change.cost_factor
+    return before, PriceSystem(pricing, change.curve, wedges, size, blocks, start, off, factor)
