@@ -4,9 +4,11 @@ The public interface is the names in `__all__`, here and in the subpackages that
 other module is private.
 """
 
-from marketlab import datasets
+from marketlab import datasets, instruments
 from marketlab.conduct.base import Conduct, MarketState
-from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed
+from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed, Monopoly
+from marketlab.conduct.rules import ConstantMarkup, PerfectCompetition, RuleOfThumb, SuppliedMarkups
+from marketlab.conduct.vertical import Vertical
 from marketlab.demand.base import Demand
 from marketlab.demand.logit import Logit, NestedLogit
 from marketlab.demand.mixed_logit import MixedLogit
@@ -29,7 +31,11 @@ from marketlab.model.views import Firm, Plant, Product
 from marketlab.policy.counterfactual import counterfactual
 from marketlab.policy.result import Counterfactual
 from marketlab.selection.compare import compare_conduct
+from marketlab.selection.cross_validation import CrossValidation, cross_validate
+from marketlab.selection.distinctness import Distinctness, instrument_distinctness
+from marketlab.selection.power import PowerAnalysis, power_analysis
 from marketlab.selection.result import ConductTest
+from marketlab.selection.several import ConductTests
 from marketlab.supply.cost import Cost, LinearCost, LogCost
 from marketlab.supply.supply import Supply
 
@@ -39,13 +45,17 @@ __all__ = [
     "Bertrand",
     "Conduct",
     "ConductTest",
+    "ConductTests",
+    "ConstantMarkup",
     "ConvergenceError",
     "Cost",
     "Counterfactual",
     "Cournot",
+    "CrossValidation",
     "DataError",
     "DataWarning",
     "Demand",
+    "Distinctness",
     "EquilibriumWarning",
     "Firm",
     "InferenceWarning",
@@ -58,16 +68,26 @@ __all__ = [
     "MarketState",
     "Mixed",
     "MixedLogit",
+    "Monopoly",
     "NestedLogit",
+    "PerfectCompetition",
     "Plant",
+    "PowerAnalysis",
     "Product",
     "PyBLPDemand",
     "Regression",
+    "RuleOfThumb",
     "SpecificationError",
+    "SuppliedMarkups",
     "Supply",
     "TariffSchedule",
     "UnknownLabelError",
+    "Vertical",
     "compare_conduct",
     "counterfactual",
+    "cross_validate",
     "datasets",
+    "instrument_distinctness",
+    "instruments",
+    "power_analysis",
 ]

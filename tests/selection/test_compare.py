@@ -123,3 +123,82 @@ def test_negative_costs_name_the_model_and_leave_every_regression(frame):
     with pytest.warns(ml.DataWarning, match="Left 1 row out"):
         test = run(frame, negative_costs="drop")
     assert {supply.regression.dropped for supply in test.supplies.values()} == {1}
+
+
+def test_equal_costs_given_separately_give_the_same_statistics(frame):
+    apart = {
+        name: (c, ml.LogCost("x", absorb="firm_ids", scale=True)) for name, c in CONDUCTS.items()
+    }
+    pd.testing.assert_frame_equal(run(frame, models=apart).to_frame(), run(frame).to_frame())
+
+
+@pytest.mark.parametrize("scale", [False, True])
+def test_the_published_variance_is_appendix_b_term_by_term(frame, scale):
+    frame["z1"] *= 30
+    test, n = run(frame, scale=scale, variance="published"), len(frame)
+    w, z = np.c_[frame.x, pd.get_dummies(frame.firm_ids)].astype(float), frame[Z].to_numpy()
+    q = np.log(frame.shares * frame.buyers).to_numpy()
+
+    def fitted(y, x):
+        return x @ np.linalg.lstsq(x, y)[0]
+
+    q_hat, z_r = fitted(q, np.c_[z, w]), z - fitted(z, w)
+    z_e = z - fitted(z, np.c_[q_hat, w]) if scale else z_r
+    loading = np.linalg.lstsq(np.c_[q_hat, w], z)[0][0] * scale
+    values, vectors = (part[..., int(scale) :] for part in np.linalg.eigh(z_e.T @ z_e / n))
+    half, three_quarters, inverse = (vectors * values**-p @ vectors.T for p in (0.5, 0.75, -1))
+    big_z, fits, scores = np.linalg.inv(z_r.T @ z_r / n), [], []
+    for name in ("Bertrand", "Cournot"):
+        omega = test.supplies[name].regression.residuals.to_numpy()
+        g, psi = z_e.T @ omega / n, []
+        for i in range(n):
+            cross = np.outer(inverse @ big_z @ z_r[i], loading) * (q - q_hat)[i]
+            inner = np.outer(z_e[i], z_e[i]) - inverse - cross - cross.T
+            psi.append(
+                half @ (z_e[i] * omega[i] - g) - three_quarters @ inner @ three_quarters @ g / 2
+            )
+        fits.append(g @ half @ half @ g)
+        scores.append(2 * np.array(psi) @ half @ g)
+    expected = np.sqrt(n) * (fits[0] - fits[1]) / np.sqrt(np.mean((scores[0] - scores[1]) ** 2))
+    assert test.t.iloc[0, 1] == pytest.approx(expected, rel=1e-7)
+    assert test.t.iloc[0, 1] != pytest.approx(run(frame, scale=scale).t.iloc[0, 1], rel=1e-3)
+
+
+def test_given_demand_has_no_sampling_error_to_allow_for(frame):
+    with pytest.raises(ml.SpecificationError, match=r"Logit\.fit"):
+        run(frame, estimated_demand=True)
+
+
+@pytest.mark.parametrize(
+    ("scale", "form"), [(False, ml.LinearCost), (True, ml.LinearCost), (False, ml.LogCost)]
+)
+def test_the_allowance_for_demand_is_that_of_the_delta_method(scale, form):
+    """Differentiate numerically in each row's weight, estimating demand again each time."""
+    frame = ml.datasets.synthetic_duopolies(100, cost_slope=-0.5)
+    frame["prices"] += 30
+    s, p, n = frame.shares.to_numpy(), frame.prices.to_numpy(), len(frame)
+    outside = 1 - frame.groupby("market_ids").shares.transform("sum").to_numpy()
+    tastes, shifters = np.c_[np.ones(n), frame.x1, frame.x2], np.c_[np.ones(n), frame.w1, frame.w2]
+
+    def regress(root, y, x, z):
+        basis = np.linalg.qr(root * z)[0]
+        return np.linalg.lstsq(basis.T @ (root * x), basis.T @ (root * y))[:2]
+
+    def gap(weights):
+        root = np.sqrt(weights / weights.sum())[:, None]
+        slope = regress(
+            root, np.c_[np.log(s / outside)], np.c_[p, tastes], np.c_[tastes, frame.w2]
+        )[0][0, 0]
+        costs = p[:, None] + np.c_[1 / (1 - s), 1 + s / outside] / slope
+        costs = np.log(costs) if form is ml.LogCost else costs
+        regressors = np.c_[shifters, s] if scale else shifters
+        return -np.diff(
+            regress(root, costs, regressors, np.c_[shifters, frame.x1, frame.rival_x1])[1]
+        )[0]
+
+    ones = np.ones(n)
+    slopes = [(gap(ones + e) - gap(ones - e)) / 2e-4 for e in 1e-4 * np.eye(n)]
+    demand = ml.Logit.fit(ml.Market.from_frame(frame), "x1 + x2", instruments="w2")
+    models, cost = {"B": ml.Bertrand(), "C": ml.Cournot()}, form("w1 + w2", scale=scale)
+    test = ml.compare_conduct(demand, models, cost, "x1 + rival_x1", estimated_demand=True)
+    assert test.t.loc["B", "C"] == pytest.approx(gap(ones) / np.linalg.norm(slopes), rel=1e-6)

@@ -12,7 +12,7 @@ from marketlab.demand.base import Demand, check_demand
 from marketlab.demand.system import DemandSystem, Local
 from marketlab.errors import SpecificationError
 from marketlab.model.wedges import observed_wedges
-from marketlab.numerics.arrays import Array, Groups
+from marketlab.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,10 @@ class Conduct(ABC):
         return _CustomPricing(system, players, self)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}()"
+        return f"{type(self).__name__}({', '.join(self._arguments())})"
+
+    def _arguments(self) -> list[str]:
+        return []
 
 
 class BuiltInConduct(Conduct):
@@ -111,7 +114,7 @@ class _CustomPricing(DensePricing):
         super().__init__(system, players)
         self._conduct = conduct
         if players.frozen is not None:
-            firms = system.markets.cross(Groups(players.firms, len(players.labels)))
+            firms = system.markets.cross(players.owners)
             if firms.varies(players.frozen).any():
                 raise SpecificationError(
                     f"{conduct!r} cannot say how a firm prices when only some of its products "
@@ -123,11 +126,11 @@ class _CustomPricing(DensePricing):
         for index, at in enumerate(positions):
             state = MarketState(
                 players.rows[at],
-                players.labels.to_numpy()[players.firms[at]],
+                players.owners.values[at],
                 prices[index],
                 local.shares[index],
                 local.jacobian[index],
-                players.weigh(same(players.firms[at]).astype(float), at),
+                players.weigh(same(players.owners.ids[at]).astype(float), at),
             )
             result = np.asarray(self._conduct.market_markups(state), dtype=float)
             if result.shape != at.shape:

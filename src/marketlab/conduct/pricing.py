@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from marketlab.demand.system import DemandSystem, Local
+from marketlab.model.labels import Labelled
 from marketlab.model.market import Market
 from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Array
@@ -27,15 +27,13 @@ class Players:
 
     market: Market
     rows: Array
-    firms: Array
-    labels: pd.Index
+    owners: Labelled
     wedges: Wedges | None = None
     frozen: Array | None = None
 
     @classmethod
     def observed(cls, market: Market, rows: Array, wedges: Wedges | None) -> "Players":
-        firms = market._ids["firm"]
-        return cls(market, rows, firms.ids[rows], firms.labels, wedges and wedges.take(rows))
+        return cls(market, rows, market._ids["firm"].take(rows), wedges and wedges.take(rows))
 
     @property
     def keep(self) -> Array | float:

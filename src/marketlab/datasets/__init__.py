@@ -1,5 +1,6 @@
-"""Real data that ship with pyblp, ready to use."""
+"""Real data that ship with pyblp, and simulators of synthetic markets."""
 
 from marketlab.datasets.cars import blp_market, petrin_demand, petrin_market
+from marketlab.datasets.simulators import simulate_market, synthetic_duopolies
 
-__all__ = ["blp_market", "petrin_demand", "petrin_market"]
+__all__ = ["blp_market", "petrin_demand", "petrin_market", "simulate_market", "synthetic_duopolies"]

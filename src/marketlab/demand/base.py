@@ -130,6 +130,10 @@ class Demand(Summarised):
     def _describe(self) -> list[str | Table]:
         return []
 
+    def _quality(self) -> Array | None:
+        """Mean utility apart from price, in the units of a Selection's shift, if there is one."""
+        return None
+
     def _estimate(self) -> Estimate | None:
         """The parameters' sampling error, or None if they were given rather than estimated."""
         return None

@@ -26,10 +26,10 @@ class CustomSystem(DemandSystem):
                 "utility_change, or use a built-in demand."
             )
         super().__init__(selection, *demand._observed(selection))
-        self._demand = demand
+        self._demand, self._rows = demand, selection.rows
 
     def _call(self, method: str, positions: Array, prices: Array) -> Any:
-        rows = self.selection.rows[positions]
+        rows = self._rows[positions]
         result = np.asarray(getattr(self._demand, method)(rows, prices.copy()), dtype=float)
         dimensions = ("market_surplus", "market_shares", "market_jacobian").index(method)
         if result.shape != (len(rows),) * dimensions:

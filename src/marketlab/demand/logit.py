@@ -47,6 +47,9 @@ class LogitFamily(BuiltInDemand):
             return utility
         return utility - self._rho * _log_within(self.market, self._nests)
 
+    def _quality(self) -> Array:
+        return self._mean_utility - self.price_coefficient * self.market._amounts["price"]
+
     def _system(self, selection: Selection) -> LogitSystem:
         return LogitSystem(self, selection)
 

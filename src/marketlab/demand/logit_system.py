@@ -52,6 +52,7 @@ class LogitSystem(DemandSystem):
     def __init__(self, demand: "LogitFamily", selection: Selection) -> None:
         super().__init__(selection, *demand._observed(selection))
         self._demand, self.price_coefficient = demand, demand.price_coefficient
+        self._source, self._source_prices = selection, self.observed_prices
         self.rho, nests = demand._rho, demand._nests
         self.nests: Groups = self.markets
         if nests is not None:
@@ -63,11 +64,11 @@ class LogitSystem(DemandSystem):
 
     @cached_property
     def _observed_utility(self) -> Array:
-        return self._demand._mean_utility[self.selection.rows] + self.selection.utility_shift
+        return self._demand._mean_utility[self._source.rows] + self._source.utility_shift
 
     def _evaluate(self, prices: Array) -> tuple[Array, Array]:
         """Return (shares, each market's inclusive value), without overflow."""
-        change = self.price_coefficient * (prices - self.observed_prices)
+        change = self.price_coefficient * (prices - self._source_prices)
         scaled = (self._observed_utility + change) / (1 - self.rho)
         within, nest_value = _softmax(self.nests, scaled, -1e300)
         of_nest, inclusive = _softmax(self.market_of_nest, (1 - self.rho) * nest_value, 0.0)
@@ -88,11 +89,9 @@ class LogitSystem(DemandSystem):
     def locals(self, prices: Array, wanted: Array) -> Iterator[tuple[Array, Local]]:
         shares = self.shares(prices)
         on_sale = np.flatnonzero(np.isfinite(prices) & wanted[self.markets.ids])
-        if len(on_sale):
-            runs = Segments.from_runs(self.markets.ids[on_sale])
-            for _, within in runs.batches(np.ones(runs.count, dtype=bool)):
-                positions = on_sale[within]
-                yield positions, self.local(shares[positions], positions)
+        for within in Segments.batches_of(self.markets.ids[on_sale]):
+            positions = on_sale[within]
+            yield positions, self.local(shares[positions], positions)
 
     def local(self, shares: Array, positions: Array) -> LogitLocal:
         return LogitLocal(self.price_coefficient, self.rho, shares, self.nests.ids[positions])

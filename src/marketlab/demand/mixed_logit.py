@@ -72,6 +72,9 @@ class MixedLogit(AgentDemand):
         """The part of utility that all agents share, leaving out price and the given tastes."""
         return self.market._labelled(self._mean_utility, "mean_utility")
 
+    def _quality(self) -> Array:
+        return self._mean_utility
+
     def _tastes(self, market: int, rows: Array) -> Array:
         return self._characteristics[rows] @ self._coefficients[:, self._members[market]]
 

@@ -78,6 +78,14 @@ class PyBLPDemand(AgentDemand):
             utility, weights, model.nests[rows], self._rho(rows), slopes[0] if linear else None
         )
 
+    def _quality(self) -> Array:
+        rows, quality = self._order, self._delta[self._order]
+        for term in self._model.terms:
+            if not term.random:
+                values = term.evaluate(rows, self._model.prices[rows])[0]
+                quality = quality - self._parameters.beta[term.index] * values
+        return quality / self._model.scale
+
     def _rho(self, rows: Array) -> Array:
         rho = self._parameters.rho.ravel()
         return rho[self._model.nests[rows]] if rho.size > 1 else np.full(len(rows), rho.sum())

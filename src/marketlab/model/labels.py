@@ -42,6 +42,10 @@ class Labelled(Groups):
             labels = np.asarray(labels)
         return cls(ids, pd.Index(labels), noun)
 
+    def take(self, rows: Array) -> "Labelled":
+        """Keep some rows, and every label."""
+        return Labelled(self.ids[rows], self.labels, self.noun)
+
     def paired(self, other: "Labelled", noun: str) -> "Labelled":
         """Group by two labels at once, as in "ford / us"."""
         both = Groups.of(self.ids * other.count + other.ids)

@@ -40,8 +40,7 @@ def output_pools(market: "Market", level: str) -> tuple[Groups, Array]:
     if "production" not in market._amounts:
         return pools, pools.total(market._amounts["quantity"])
     production = market._amounts["production"]
-    known = np.flatnonzero(np.isfinite(production))
-    if not pools.take(known).varies(production[known]).any():
+    if _is_pooled(production, pools):
         return pools, production
     lines = pool_groups(market, "product").cross(pools)
     refuse(
@@ -51,3 +50,17 @@ def output_pools(market: "Market", level: str) -> tuple[Groups, Array]:
         "It is total output, wherever that is sold.",
     )
     return pools, pools.total(production / lines.sizes[lines.ids])
+
+
+def _is_pooled(production: Array, pools: Groups) -> bool:
+    known = np.flatnonzero(np.isfinite(production))
+    return not pools.take(known).varies(production[known]).any()
+
+
+def production_after(market: "Market", level: str, quantity: Array) -> Array:
+    """The column of production, were sales to change and sales elsewhere stay as they are."""
+    production, pools = market._amounts["production"], pool_groups(market, level)
+    if not _is_pooled(production, pools):
+        pools = pool_groups(market, "product").cross(pools)
+    elsewhere = np.maximum(production - pools.total(market._amounts["quantity"]), 0)
+    return elsewhere + pools.total(quantity)

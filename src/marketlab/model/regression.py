@@ -83,9 +83,15 @@ class Regression(Summarised):
             clusters = counted(int(np.count_nonzero(design.clusters.sizes)), "cluster")
             errors = f"errors clustered by {self._sample.cluster} ({clusters})"
         notes = [f"{method} on {counted(self.observations, 'row')}{effects}; {errors}."]
+        frame = self.to_frame().rename(columns={"standard_error": "standard error"})
+        return Table(
+            title, frame, {"z": ".2f"}, (*notes, *self._strength_notes(), *self._sample.notes)
+        )
+
+    def _strength_notes(self) -> tuple[str, ...]:
+        notes = []
         for name, value in self.first_stage_f.items():
             verdict = ", which is weak" if value < _WEAK_FIRST_STAGE else ""
             shown = "undefined with so few clusters" if np.isnan(value) else f"{value:,.1f}"
             notes.append(f"The first-stage F for {name} is {shown}{verdict}.")
-        frame = self.to_frame().rename(columns={"standard_error": "standard error"})
-        return Table(title, frame, {"z": ".2f"}, (*notes, *self._sample.notes))
+        return tuple(notes)

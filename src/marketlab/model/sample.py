@@ -16,8 +16,8 @@ from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.iv import IVDesign, Variables
 
-#: A formula, a list of terms or columns, or a DataFrame with the Market's rows.
-Terms: TypeAlias = str | Sequence[str] | pd.DataFrame | pd.Series
+#: A formula, a DataFrame with the Market's rows, or a list of terms, columns and DataFrames.
+Terms: TypeAlias = str | Sequence[str | pd.DataFrame] | pd.DataFrame | pd.Series
 Effects: TypeAlias = str | Sequence[str] | None
 
 
@@ -27,9 +27,13 @@ class Sample:
     Rows that leave stay in the Market, and so in demand and in every rival's markup.
     """
 
-    def __init__(self, market: Market, missing: str, cluster: str | None) -> None:
-        check_choice("missing", missing, ("raise", "drop"))
-        self.market, self._missing = market, missing
+    def __init__(
+        self, market: Market, missing: str | None, cluster: str | None, quiet: bool = False
+    ) -> None:
+        """`missing` is None where dropping rows is not on offer."""
+        if missing is not None:
+            check_choice("missing", missing, ("raise", "drop"))
+        self.market, self._missing, self._quiet = market, missing, quiet
         self.used = np.ones(len(market), dtype=bool)
         self.notes: list[str] = []
         self.cluster = cluster
@@ -42,7 +46,8 @@ class Sample:
     def note(self, message: str) -> None:
         if message not in self.notes:
             self.notes.append(message)
-            warn(message)
+            if not self._quiet:
+                warn(message)
 
     def exclude(self, flags: Array, reason: str) -> None:
         leaving = flags & self.used
@@ -59,28 +64,45 @@ class Sample:
         """Deal with the rows where a variable in use has no finite value."""
         if not gaps.any():
             return
-        if self._missing == "raise":
+        if self._missing != "drop":
+            option = ', or pass missing="drop" to leave the rows out of the regression'
             raise DataError(
                 f"{name!r} is empty, infinite or undefined in "
-                f"{name_rows(self.market._frame.index, gaps)}. Fix those cells, or pass "
-                'missing="drop" to leave the rows out of the regression.'
+                f"{name_rows(self.market._frame.index, gaps)}. "
+                f"Fix those cells{option if self._missing else ''}."
             )
         self.exclude(gaps, f"{name!r} is empty, infinite or undefined")
 
-    def variables(self, terms: Terms | None, *, intercept: bool) -> Variables:
+    def variables(self, terms: Terms | Variables | None, *, intercept: bool) -> Variables:
+        if isinstance(terms, str):
+            return self._formula(terms, intercept)
+        tables = (pd.DataFrame, pd.Series, Variables)
+        parts = [] if terms is None else [terms] if isinstance(terms, tables) else as_list(terms)
+        if not all(isinstance(part, (str, *tables)) for part in parts):
+            raise SpecificationError(
+                "Give a formula, a DataFrame, or a list of columns and DataFrames."
+            )
+        odd = {name for name in self.market._frame.columns if not name.isidentifier()}
+        names = [f"`{part}`" if part in odd else part for part in parts if isinstance(part, str)]
+        given = [self._table(part) for part in parts if not isinstance(part, str)]
+        return reduce(Variables.join, given, self._formula(" + ".join(names), intercept))
+
+    def _table(self, table: pd.DataFrame | pd.Series | Variables) -> Variables:
+        if not isinstance(table, Variables):
+            frame = pd.DataFrame(table)
+            values = [
+                self.market._aligned(pd.Series(as_floats(column), frame.index), f"column {name!r}")
+                for name, column in frame.items()
+            ]
+            table = Variables(
+                tuple(map(str, frame.columns)), np.reshape(values, (-1, len(self.used)))
+            )
+        for name, each in zip(table.names, table.values):
+            self.require(name, ~np.isfinite(each))
+        return table
+
+    def _formula(self, terms: str, intercept: bool) -> Variables:
         market = self.market
-        if isinstance(terms, pd.DataFrame | pd.Series):
-            columns = {
-                str(name): market._aligned(pd.Series(as_floats(v), v.index), f"column {name!r}")
-                for name, v in pd.DataFrame(terms).items()
-            }
-            for name, values in columns.items():
-                self.require(name, ~np.isfinite(values))
-            return Variables.stack(columns, len(market))
-        if not isinstance(terms, str):
-            parts = [] if terms is None else map(str, as_list(terms))
-            odd = {name for name in market._frame.columns if not name.isidentifier()}
-            terms = " + ".join(f"`{part}`" if part in odd else part for part in parts)
         variables, gaps = evaluate(terms.strip() or "1", market._column, market._frame.index)
         for name, rows in gaps.items():
             self.require(name, rows)

@@ -34,3 +34,28 @@ def absorb(variables: Array, effects: Sequence[Groups]) -> Array:
             "The fixed effects could not be absorbed: they are barely connected. Absorb the "
             "largest set, and enter the others in the formula as C(column)."
         ) from error
+
+
+def predict_effects(
+    fitted: Array, effects: Sequence[Groups], train: Array, rows: Array
+) -> tuple[Array, Array]:
+    """Split the summed effects of the training rows, and add them up for other rows.
+
+    Returns the sums, and which rows have a level that training lacks. It gets the mean effect.
+    """
+    from scipy.sparse import csr_array, hstack
+    from scipy.sparse.linalg import lsmr
+
+    total, unseen = np.zeros(len(rows)), np.zeros(len(rows), dtype=bool)
+    if not effects:
+        return total, unseen
+    ones, each = np.ones(len(train)), np.arange(len(train))
+    dummies = hstack(
+        [csr_array((ones, (each, g.ids[train])), (len(train), g.count)) for g in effects]
+    )
+    levels = lsmr(dummies, fitted, atol=1e-13, btol=1e-13, maxiter=100_000)[0]
+    for groups, values in zip(effects, np.split(levels, np.cumsum([g.count for g in effects]))):
+        seen = np.isin(groups.ids[rows], groups.ids[train])
+        total += np.where(seen, values[groups.ids[rows]], values[groups.ids[train]].mean())
+        unseen |= ~seen
+    return total, unseen

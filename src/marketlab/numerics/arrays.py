@@ -109,20 +109,17 @@ class Segments(Groups):
     def spans(self) -> Iterator[slice]:
         return map(self.span, range(self.count))
 
-    def rows_of(self, indices: Array) -> Array:
-        """The rows of the chosen segments, one segment after another."""
-        sizes = self.sizes[indices]
-        offsets = self.starts[indices] - (np.cumsum(sizes) - sizes)
-        return np.repeat(offsets, sizes) + np.arange(sizes.sum())
-
-    def batches(self, chosen: Array, budget: int = 2_000_000) -> Iterator[tuple[Array, Array]]:
-        """Yield (segments, their rows as a matrix) for chosen segments of equal length.
+    @classmethod
+    def batches_of(cls, ids: Array, budget: int = 2_000_000) -> Iterator[Array]:
+        """Yield matrices of positions, whose rows are equally long runs of one id.
 
         A batch's square matrices hold at most about `budget` entries in all.
         """
-        for size in np.unique(self.sizes[chosen]):
-            alike = np.flatnonzero(chosen & (self.sizes == size))
+        if not len(ids):
+            return
+        runs = cls.from_runs(ids)
+        for size in np.unique(runs.sizes):
+            starts = runs.starts[:-1][runs.sizes == size]
             step = max(1, budget // size**2)
-            for start in range(0, len(alike), step):
-                part = alike[start : start + step]
-                yield part, self.starts[part, None] + np.arange(size)
+            for first in range(0, len(starts), step):
+                yield starts[first : first + step, None] + np.arange(size)

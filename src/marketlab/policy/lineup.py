@@ -21,8 +21,7 @@ class Lineup:
 
     def labels(self, name: str) -> Labelled:
         """Each product's id in a column, with every label that the Market has."""
-        whole = self.market._labels(name)
-        return Labelled(whole.ids[self.rows], whole.labels, name)
+        return self.market._labels(name).take(self.rows)
 
     def role(self, name: str) -> Labelled:
         """As `labels`, but a column counts as origins or destinations only if declared to be."""

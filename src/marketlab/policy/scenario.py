@@ -1,9 +1,7 @@
 """A counterfactual question, and its translation into a Change for the solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
 
 from marketlab.errors import SpecificationError, check_choice
 from marketlab.model.levies import Levies
@@ -32,20 +30,15 @@ class Scenario:
 
     def build(self, supply: Supply) -> tuple[Lineup, Change]:
         lineup = Lineup(supply.market, self.markets)
-        rows, firms = lineup.rows, lineup.labels("firm")
-        in_force = supply._wedges.take(rows)
-        wedges = Levies(self.schedule, in_force, supply.market.home, lineup.role).wedges
+        change = Change.nothing(supply, lineup.rows)
+        change.curve.check(supply.market, lineup.rows)
+        wedges = Levies(self.schedule, change.wedges, supply.market.home, lineup.role).wedges
         for name, values in (("price", wedges.keep), ("cost", wedges.factor)):
             if (values <= 0).any():
                 raise SpecificationError(
                     f"The rates leave nothing of {name} in {lineup.name(values <= 0)}."
                 )
-        curve = supply._curve.take(rows)
-        curve.check(supply.market, rows)
-        none, ones = lineup.added, np.ones(len(rows))
-        change = Change(
-            rows, wedges, curve, firms.ids, firms.labels, ones, 0 * ones, none, none, none
-        )
+        change = replace(change, wedges=wedges)
         if self.accounting == "integral":
             check_integrable(change)
         return lineup, change

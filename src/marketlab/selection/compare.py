@@ -1,42 +1,69 @@
 """compare_conduct: which supply model do the data favour?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from itertools import combinations
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, overload
 
 import numpy as np
 
 from marketlab.conduct.base import Conduct
 from marketlab.demand.base import Demand, check_demand
-from marketlab.errors import SpecificationError, check_choice, counted, listing
+from marketlab.errors import SpecificationError, counted, listing
 from marketlab.model.sample import Sample, Terms
-from marketlab.numerics.arrays import Array
 from marketlab.numerics.iv import Variables
+from marketlab.selection.candidates import (
+    Candidate,
+    Options,
+    allow_for_demand,
+    build_candidates,
+    read_models,
+)
 from marketlab.selection.moments import Moments, Summation, TestingBasis
 from marketlab.selection.pairs import compare
 from marketlab.selection.published import published_scores
 from marketlab.selection.result import ConductTest, Statistics
-from marketlab.supply.cost import Cost, check_cost
-from marketlab.supply.estimation import CostData, Implied
+from marketlab.selection.several import ConductTests
+from marketlab.supply.cost import Cost
+from marketlab.supply.estimation import CostData
 from marketlab.supply.supply import Supply
 
 Models: TypeAlias = Mapping[str, Conduct | tuple[Conduct, Cost]]
 
 
+@overload
 def compare_conduct(
     demand: Demand,
     models: Models,
+    cost: Cost | None = ...,
+    instruments: str | Sequence[Any] | None = ...,
+    **options: Any,
+) -> ConductTest: ...
+
+
+@overload
+def compare_conduct(
+    demand: Demand,
+    models: Models,
+    cost: Cost | None = ...,
+    instruments: Mapping[str, Terms] = ...,
+    **options: Any,
+) -> ConductTests: ...
+
+
+def compare_conduct(  # type: ignore[misc]
+    demand: Demand,
+    models: Models,
     cost: Cost | None = None,
-    instruments: Terms | None = None,
+    instruments: Terms | Mapping[str, Terms] | None = None,
     *,
     cluster: str | None = None,
+    estimated_demand: bool = False,
     level: float = 0.95,
     variance: Literal["exact", "published"] = "exact",
     missing: Literal["raise", "drop"] = "raise",
     negative_costs: Literal["raise", "drop", "floor"] = "raise",
     seed: int = 0,
-) -> ConductTest:
+) -> ConductTest | ConductTests:
     """Test models of conduct against each other, as in Duarte et al. (2026, section 4).
 
     Each model implies marginal costs, and so cost shocks. The model whose shocks the instruments
@@ -47,9 +74,12 @@ def compare_conduct(
         models: The candidates by name. Each is a conduct, or a `(conduct, cost)` pair with a cost
             function of its own.
         cost: The cost function of the other candidates.
-        instruments: Variables that move markups but not cost: a formula, a list of columns or a
-            DataFrame. It takes one more than the cost function has output terms.
+        instruments: Variables that move markups but not cost: a formula, a DataFrame, or a list
+            of columns and DataFrames. It takes one more than the cost function has output terms.
+            A dictionary of such sets gives a `ConductTests`, with one test for each.
         cluster: The column within which shocks may be correlated.
+        estimated_demand: Whether the variance allows for the sampling error in a demand from
+            `Logit.fit`, `NestedLogit.fit` or pyblp.
         level: The confidence level of the model confidence set.
         variance: `"published"` uses the paper's printed variance, which depends on the
             instruments' units. It is for replication only.
@@ -59,57 +89,33 @@ def compare_conduct(
         seed: For the simulated p-values of three or more models.
     """
     check_demand(demand)
-    check_choice("variance", variance, ("exact", "published"))
-    if not 0.5 <= level < 1:
-        raise SpecificationError(f"level is a confidence level, such as 0.95, not {level!r}.")
-    sample = Sample(demand.market, missing, cluster)
-    candidates = _candidates(demand, _read_models(models, cost), sample, negative_costs)
-    excluded = sample.variables(instruments, intercept=False)
-    summation = Summation(sample.rows, sample.clusters(sample.rows), None)
-    supplies, statistics = _run(demand, candidates, excluded, summation, variance)
-    return ConductTest(supplies, statistics, sample, level, seed, variance)
+    options = Options(cluster, level, variance, estimated_demand, missing, negative_costs, seed)
+    pairs = read_models(models, cost)
+    if isinstance(instruments, Mapping) and instruments:
+        tests = run_tests(demand, pairs, list(instruments.values()), options)
+        return ConductTests(dict(zip(instruments, tests)))
+    return run_tests(demand, pairs, [instruments], options)[0]
 
 
-@dataclass
-class _Candidate:
-    implied: Implied
-    data: CostData
-    outcome: Array
-    gradient: Array | None = None
-
-
-def _read_models(models: Any, cost: Cost | None) -> dict[str, tuple[Conduct, Cost]]:
-    if not isinstance(models, Mapping) or len(models) < 2:
-        raise SpecificationError(
-            'models must name two or more candidates, as in {"Bertrand": Bertrand(), '
-            '"Cournot": Cournot()}.'
+def run_tests(
+    demand: Demand,
+    models: Mapping[str, tuple[Conduct, Cost]],
+    sets: Sequence[Any],
+    options: Options,
+) -> list[ConductTest]:
+    """Run one test for each set of instruments."""
+    sample = Sample(demand.market, options.missing, options.cluster, options.quiet)
+    instruments = [sample.variables(terms, intercept=False) for terms in sets]
+    candidates = build_candidates(demand, models, sample, options.negative_costs)
+    influence = allow_for_demand(demand, candidates) if options.estimated_demand else None
+    clusters = sample.clusters(sample.rows if influence is None else slice(None))
+    summation = Summation(sample.rows, clusters, influence)
+    return [
+        ConductTest(
+            *_run(demand, candidates, each, summation, options.variance), candidates, each, options
         )
-    pairs = {
-        name: (model[0], check_cost(model[1]))
-        if isinstance(model, tuple) and len(model) == 2
-        else (model, check_cost(cost))
-        for name, model in models.items()
-    }
-    if len({type(each).transform for _, each in pairs.values()}) > 1:
-        raise SpecificationError(
-            "The candidates' shocks are in different units, so their fit cannot be compared. "
-            "Give them all LogCost, or all LinearCost."
-        )
-    return pairs
-
-
-def _candidates(
-    demand: Demand, models: dict[str, tuple[Conduct, Cost]], sample: Sample, negative_costs: str
-) -> dict[str, _Candidate]:
-    built: list[CostData] = []
-    candidates = {}
-    for name, (conduct, cost) in models.items():
-        data = next((each for each in built if each.cost is cost), None)
-        if data is None:
-            built.append(data := CostData(cost, sample, negative_costs))
-        implied = Implied.by(conduct, demand)
-        candidates[name] = _Candidate(implied, data, data.screen(f"Model {name!r}", implied.cost))
-    return candidates
+        for each in instruments
+    ]
 
 
 def _testing_basis(data: CostData, instruments: Variables) -> TestingBasis:
@@ -131,7 +137,7 @@ def _testing_basis(data: CostData, instruments: Variables) -> TestingBasis:
 
 def _run(
     demand: Demand,
-    candidates: dict[str, _Candidate],
+    candidates: dict[str, Candidate],
     instruments: Variables,
     summation: Summation,
     variance: str,

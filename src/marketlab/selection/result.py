@@ -1,20 +1,27 @@
 """ConductTest: the outcome of a comparison between supply models."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
-from marketlab.display.table import Table
-from marketlab.errors import InferenceWarning, counted, listing, warn
-from marketlab.model.sample import Sample
+from marketlab.errors import InferenceWarning, SpecificationError, warn
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.iv import Variables
+from marketlab.selection import plots, wording
+from marketlab.selection.candidates import Candidate, Options
 from marketlab.selection.confidence_set import mcs_p_values
+from marketlab.selection.critical_values import COLUMNS
 from marketlab.selection.pairs import Pair
+from marketlab.selection.strength import critical_table, guarantees
 from marketlab.supply.supply import Supply
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True)
@@ -37,15 +44,16 @@ class ConductTest(Summarised):
         self,
         supplies: Mapping[str, Supply],
         statistics: Statistics,
-        sample: Sample,
-        level: float,
-        seed: int,
-        variance: str,
+        candidates: Mapping[str, Candidate],
+        instruments: Variables,
+        options: Options,
     ) -> None:
         self._supplies, self._pairs, self._misfit = supplies, statistics.pairs, statistics.misfit
+        self._candidates, self._instruments, self._options = candidates, instruments, options
+        self._sample = next(iter(candidates.values())).data.sample
         self._names = pd.Index(list(supplies), name="model", tupleize_cols=False)
-        self._sample, self._variance, self.level = sample, variance, level
-        self._p_values = mcs_p_values(self.t.to_numpy(), statistics.scores, seed)
+        self.level = options.level
+        self._p_values = mcs_p_values(self.t.to_numpy(), statistics.scores, options.seed)
 
     def _matrix(self, statistic: str, mirror: int) -> pd.DataFrame:
         values = np.full((len(self._names),) * 2, np.nan)
@@ -93,44 +101,55 @@ class ConductTest(Summarised):
 
     @property
     def best(self) -> Supply:
-        """The `Supply` that fits best. It warns if the test does not single that model out."""
-        winner, *others = self.confidence_set
-        if others:
-            warn(
-                f"{winner} fits best, but the test does not reject {listing(others)}. Check that "
-                "your results hold under each, through `supplies`.",
-                InferenceWarning,
-            )
-        return self._supplies[winner]
+        """The `Supply` that fits best. It warns if others survive, or instruments are weak."""
+        for doubt in wording.doubts(self):
+            warn(doubt, InferenceWarning)
+        return self._supplies[self.confidence_set[0]]
+
+    @property
+    def critical_values(self) -> pd.DataFrame:
+        """For each pair, the F that bounds a 5% test's size, or its power, at each percentage."""
+        return pd.DataFrame(critical_table(self._pairs.values()), self._pair_index, list(COLUMNS))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row for each pair of models."""
+        """Return one row for each pair of models.
+
+        Beside `t`, `f`, its correlation `rho` and the number of effective `instruments` are the
+        `worst_size` and `best_power` that F supports. A pair is `weak` unless those are 7.5% and
+        95%.
+        """
         return self._pair_frame.copy()
+
+    @property
+    def _pair_index(self) -> pd.MultiIndex:
+        names, codes = self._names, np.transpose(list(self._pairs))
+        return pd.MultiIndex(
+            [names, names], codes, names=["model", "against"], verify_integrity=False
+        )
 
     @cached_property
     def _pair_frame(self) -> pd.DataFrame:
-        labels = [(self._names[a], self._names[b]) for a, b in self._pairs]
-        index = pd.MultiIndex.from_tuples(labels, names=["model", "against"])
-        return pd.DataFrame([vars(pair) for pair in self._pairs.values()], index)
+        pairs = self._pairs.values()
+        columns = {f.name: np.array([getattr(p, f.name) for p in pairs]) for f in fields(Pair)}
+        columns |= guarantees(columns["f"], critical_table(pairs))
+        return pd.DataFrame(columns, self._pair_index)
 
     def summary(self) -> Summary:
-        models = pd.DataFrame(
-            {
-                "median Lerner": [float(s.lerner.median()) for s in self._supplies.values()],
-                "scale elasticity": [s.scale_elasticity for s in self._supplies.values()],
-                "MCS p-value": self.mcs,
-            }
+        return wording.summarise(self)
+
+    def plot_lerner(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot the spread of the Lerner indices that each model implies."""
+        return plots.lerner(self, ax)
+
+    def plot_pairs(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot each pair's T against the 5% critical values."""
+        return plots.pairs(self, ax)
+
+
+def check_test(test: ConductTest) -> ConductTest:
+    if not isinstance(test, ConductTest):
+        raise SpecificationError(
+            f"Expected a ConductTest from compare_conduct, not {type(test).__name__}. With "
+            "several sets of instruments, pick one by name."
         )
-        formats = {"median Lerner": ".1%", "scale elasticity": ".3f", "MCS p-value": ".3f"}
-        pairs = self._pair_frame[["t", "f"]].rename(columns=str.upper)
-        pairs.index = pd.Index([f"{a} vs {b}" for a, b in pairs.index], name="pair")
-        notes = [f"{a} and {b} are indistinguishable." for a, b in self.indistinguishable]
-        rows = counted(int(self._sample.used.sum()), "row")
-        return Summary(
-            f"Conduct test on {rows}",
-            Table("Models", models, formats, tuple(self._sample.notes)),
-            Table(
-                "Pairs", pairs, {"T": ".2f", "F": ",.1f"}, ("Negative T favours the first.", *notes)
-            ),
-            f"The {self.level:.0%} confidence set holds {listing(self.confidence_set)}.",
-        )
+    return test

@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from marketlab.conduct.pricing import Players
 from marketlab.demand.system import DemandSystem, Selection
 from marketlab.errors import SpecificationError
+from marketlab.model.labels import Labelled
 from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Array, Groups, Segments
 from marketlab.numerics.executors import Executor, map_tasks
@@ -32,18 +33,22 @@ class Change:
     rows: Array
     wedges: Wedges
     curve: CostCurve
-    firms: Array
-    firm_labels: pd.Index
+    owners: Labelled
     cost_factor: Array
     utility_shift: Array
     added: Array
     withdrawn: Array
     frozen: Array
 
+    @classmethod
+    def nothing(cls, supply: Supply, rows: Array) -> "Change":
+        ones, none = np.ones(len(rows)), np.zeros(len(rows), dtype=bool)
+        wedges, curve = supply._wedges.take(rows), supply._curve.take(rows)
+        owners = supply.market._ids["firm"].take(rows)
+        return cls(rows, wedges, curve, owners, ones, 0 * ones, none, none, none)
+
     def take(self, index: Array) -> "Change":
-        parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        taken = {name: part.take(index) for name, part in parts.items() if name != "firm_labels"}
-        return Change(firm_labels=self.firm_labels, **taken)
+        return Change(*(getattr(self, field.name).take(index) for field in fields(self)))
 
 
 @dataclass(frozen=True)
@@ -59,9 +64,12 @@ class Equilibrium:
 
 
 def solve_change(
-    supply: Supply, change: Change, executor: Executor | None = None, check_maximum: bool = True
+    supply: Supply, change: Change, executor: Executor | None = None, full: bool = True
 ) -> Equilibrium:
-    """Solve the markets of a change, together wherever they share output."""
+    """Solve the markets of a change, together wherever they share output.
+
+    Unless `full`, the baseline, second-order conditions and surplus are left aside.
+    """
     market = Groups.of(supply.market._ids["market"].ids[change.rows])
     block = _linked_blocks(market, change.curve)[market.ids]
     order = np.lexsort([market.ids, block])
@@ -69,7 +77,7 @@ def solve_change(
     budget = min(supply.demand._rows_at_once, _MOST_ROWS_AT_ONCE)
     pieces = Segments.from_runs((blocks.starts[:-1] // budget)[blocks.ids])
     tasks = [(change.take(order[span]), block[order[span]]) for span in pieces.spans()]
-    parts = map_tasks(partial(_solve_piece, supply, check_maximum), tasks, executor, "Solving")
+    parts = map_tasks(partial(_solve_piece, supply, full), tasks, executor, "Solving")
 
     back = np.argsort(order)
     products = {
@@ -91,7 +99,7 @@ def _linked_blocks(market: Groups, curve: CostCurve) -> Array:
     return connected_components(links, directed=False)[1]
 
 
-def _solve_piece(supply: Supply, check_maximum: bool, task: tuple[Change, Array]) -> Equilibrium:
+def _solve_piece(supply: Supply, full: bool, task: tuple[Change, Array]) -> Equilibrium:
     change, block = task
     market, rows = supply.market, change.rows
     codes = market._ids["market"].ids[rows]
@@ -100,8 +108,8 @@ def _solve_piece(supply: Supply, check_maximum: bool, task: tuple[Change, Array]
     before, after = _price_systems(supply, change, demand, blocks)
 
     every, origin = np.ones(blocks.count, dtype=bool), np.zeros(len(rows))
-    baseline = before.state(origin, every)
-    baseline_feedback = before.feedback(origin, baseline, every)
+    baseline = before.state(origin, every & full)
+    baseline_feedback = before.feedback(origin, baseline, every & full)
     solution = solve(after, every, baseline_feedback)
     state, solved = solution.state, solution.solved
 
@@ -123,13 +131,11 @@ def _solve_piece(supply: Supply, check_maximum: bool, task: tuple[Change, Array]
         "linked": np.bincount(after.block_of_market),
     }
     by_market = {name: values[after.block_of_market] for name, values in by_block.items()}
-    products["baseline_not_maximum"], _ = before.second_order(baseline, every & check_maximum)
-    products["not_maximum"], by_market["checked"] = after.second_order(
-        state, solved & check_maximum
-    )
+    products["baseline_not_maximum"], _ = before.second_order(baseline, every & full)
+    products["not_maximum"], by_market["checked"] = after.second_order(state, solved & full)
 
     refusal = None
-    if solved.all():
+    if full and solved.all():
         try:
             gain = demand.surplus(state.prices) - demand.surplus(baseline.prices)
             by_market["consumer_surplus"] = gain * markets.pick(after.size)
@@ -151,7 +157,7 @@ def _price_systems(
     before = PriceSystem(pricing, change.curve, in_force, size, blocks, prices, change.added)
 
     frozen = change.frozen if change.frozen.any() else None
-    players = Players(market, rows, change.firms, change.firm_labels, wedges, frozen)
+    players = Players(market, rows, change.owners, wedges, frozen)
     pricing = supply.conduct._pricing(demand, players)
     # It is the list price that is frozen, so buyers get the whole of any subsidy.
     subsidised = prices * (1 - wedges.consumer_subsidy) - wedges.unit_consumer_subsidy

@@ -8,7 +8,7 @@ import numpy as np
 
 from marketlab.conduct.base import Conduct, check_conduct
 from marketlab.demand.base import Demand
-from marketlab.errors import DataError, check_choice, counted, warn
+from marketlab.errors import DataError, check_choice, counted
 from marketlab.model.market import Market
 from marketlab.model.regression import Regression
 from marketlab.model.sample import Sample
@@ -72,7 +72,7 @@ class CostData:
         roles = self.sample.market._roles
         sales = {roles.get(role, role) for role in ("quantity", "share", "production")}
         if used := sales & set(re.findall(r"\w+", " ".join(self.shifters.names))):
-            warn(
+            self.sample.note(
                 f"The cost formula uses {used.pop()!r} as a shifter, so it is not instrumented and "
                 "stays fixed in counterfactuals. For scale economies, pass scale=True instead."
             )

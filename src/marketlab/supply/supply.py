@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from marketlab.conduct.base import Conduct
+from marketlab.conduct.pricing import Players
 from marketlab.demand.base import Demand, check_demand
+from marketlab.demand.system import check_dense
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import SpecificationError, check_choice, check_number, counted, warn
@@ -182,6 +184,29 @@ class Supply(Summarised):
         with np.errstate(invalid="ignore"):
             gap = prices - markups - self._wedges.break_even(cost)
         return self.market._labelled(gap * self._wedges.keep, "first_order_residual")
+
+    def pass_through(self, market: Any = None) -> xr.DataArray:
+        """Return one market's d price[product] / d production cost[cost_of], in equilibrium.
+
+        It includes the feedback from scale economies, with sales in other markets held fixed.
+        """
+        rows = self.market._rows_of(market)
+        check_dense(len(rows))
+        system, wedges = self.demand._one_market(rows), self._wedges.take(rows)
+        pricing = self.conduct._pricing(system, Players.observed(self.market, rows, self._wedges))
+        prices, curve = system.observed_prices, self._curve.take(rows)
+        direct = wedges.factor / wedges.keep
+        response = np.eye(len(rows)) - pricing.markup_jacobian(prices)
+        if curve.output is not None:
+            curve.check(self.market, rows)
+            slopes = curve.slopes_at(curve.quantity).matrix(np.arange(len(rows)))
+            sales = (
+                self.market._amounts["size"][rows[0]]
+                * self.demand._local(market, None)[2].jacobian[0]
+            )
+            response -= direct[:, None] * slopes @ sales
+        values = np.linalg.solve(response, np.diag(direct))
+        return self.demand._matrix(values, rows, "cost_of", "pass_through")
 
     def summary(self) -> Summary:
         shown = self.to_frame()[["price", "marginal_cost", "markup", "lerner"]]

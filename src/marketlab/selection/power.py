@@ -1,0 +1,166 @@
+"""How often a conduct test would reject each model, were one of them true."""
+
+from dataclasses import replace
+from functools import partial
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketlab.display.summary import Summarised, Summary
+from marketlab.display.table import Table
+from marketlab.errors import (
+    ConvergenceError,
+    InferenceWarning,
+    MarketLabError,
+    SpecificationError,
+    check_choice,
+    counted,
+    warn,
+)
+from marketlab.numerics.arrays import Array
+from marketlab.numerics.executors import Executor, map_tasks
+from marketlab.selection.compare import run_tests
+from marketlab.selection.result import ConductTest, check_test
+from marketlab.supply.simulation import simulate
+
+_DRAWS_A_TASK = 10
+
+
+class PowerAnalysis(Summarised):
+    """The outcome of `power_analysis`.
+
+    Attributes:
+        truth: The model that generated the data.
+        draws: How many synthetic data sets were tested.
+        failures: How many more could not be solved or tested.
+    """
+
+    def __init__(
+        self, truth: str, outcomes: list[pd.DataFrame], failures: int, notes: list[str]
+    ) -> None:
+        self.truth, self.draws, self.failures = truth, len(outcomes), failures
+        self._by_model, self._notes = pd.concat(outcomes).groupby(level=0, sort=False), notes
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return, for each model, how often it left the confidence set and how it met the truth.
+
+        `rejected` is the first, with its simulation `standard_error`. `lost` and `won` are how
+        often the pairwise T against the true model was significant, and in which direction.
+        """
+        table = self._by_model[["rejected", "lost", "won"]].mean()
+        error = np.sqrt(table["rejected"] * (1 - table["rejected"]) / self.draws)
+        table.insert(1, "standard_error", error)
+        return table.assign(median_f=self._by_model["f"].median())
+
+    def summary(self) -> Summary:
+        frame = self.to_frame()
+        frame.columns = ["rejected", "standard error", "lost to truth", "beat truth", "median F"]
+        formats = {**dict.fromkeys(frame, ".1%"), "median F": ",.1f"}
+        return Summary(
+            f"Power analysis, with {self.truth} true",
+            Table(
+                f"Over {counted(self.draws, 'synthetic data set')}",
+                frame,
+                formats,
+                tuple(self._notes),
+            ),
+        )
+
+
+def power_analysis(
+    test: ConductTest,
+    truth: str,
+    draws: int = 200,
+    *,
+    seed: int = 0,
+    executor: Executor | None = None,
+) -> PowerAnalysis:
+    """With these data and instruments, how often would the test reject the wrong models?
+
+    Each draw gives the true model's cost shocks random signs, cluster by cluster, so that the
+    instruments are valid for it. Quality moves with the cost shock as it does in the data. The
+    markets are then solved and tested again, with demand's parameters taken as known.
+
+    Args:
+        test: From `compare_conduct`.
+        truth: The name of the model that generates the data.
+        draws: How many synthetic data sets to test.
+        seed: Sets the draws, whatever the executor.
+        executor: Spreads the draws over a `concurrent.futures` executor or a Dask client.
+    """
+    check_choice("truth", truth, tuple(check_test(test).supplies))
+    if not isinstance(draws, int | np.integer) or draws < 1:
+        raise SpecificationError(f"draws must be a positive whole number, not {draws!r}.")
+    seeds = np.random.SeedSequence(seed).spawn(draws)
+    tasks = [seeds[k : k + _DRAWS_A_TASK] for k in range(0, draws, _DRAWS_A_TASK)]
+    parts = map_tasks(partial(_run_draws, test, truth), tasks, executor, "Simulating")
+    results = [result for part in parts for result in part]
+    outcomes = [result for result in results if not isinstance(result, str)]
+    errors, notes = [result for result in results if isinstance(result, str)], []
+    if not outcomes:
+        raise ConvergenceError(
+            f"No synthetic data set could be tested. The first said: {errors[0]}"
+        )
+    if errors:
+        notes.append(
+            f"Left out {counted(len(errors), 'draw')} that failed. The first said: {errors[0]}"
+        )
+    if (lost := np.mean([outcome["rows_lost"].iloc[0] for outcome in outcomes])) > 0:
+        notes.append(
+            f"On average {lost:.3g} rows a draw exit, or have costs that a model cannot take."
+        )
+    for note in notes:
+        warn(note, InferenceWarning)
+    return PowerAnalysis(truth, outcomes, len(errors), notes)
+
+
+def _quality_slope(test: ConductTest, truth: str) -> float:
+    """The rise in mean utility that goes with a unit of cost shock, other things equal."""
+    supply = test.supplies[truth]
+    quality = supply.demand._quality()
+    if quality is None or supply.regression is None:
+        return 0.0
+    fit = supply.regression._fit
+    left = fit.design.partial(quality[None, test._sample.rows])[0][0]
+    shock = fit.residual - (fit.design.instruments @ fit.residual) @ fit.design.instruments
+    return float(left @ shock / (shock @ shock))
+
+
+def _run_draws(test: ConductTest, truth: str, seeds: list[Any]) -> list[pd.DataFrame | str]:
+    sample, supply, slope = test._sample, test.supplies[truth], _quality_slope(test, truth)
+    assert supply.regression is not None
+    shock = np.zeros(len(sample.used))
+    shock[sample.rows] = supply.regression._fit.residual
+    clusters = sample.clusters(slice(None))
+    ids = np.arange(len(shock)) if clusters is None else clusters.ids
+    results: list[pd.DataFrame | str] = []
+    for seed in seeds:
+        change = -2 * shock * np.random.default_rng(seed).integers(2, size=ids.max() + 1)[ids]
+        try:
+            results.append(_test_draw(test, truth, change, slope * change))
+        except SpecificationError:
+            raise
+        except MarketLabError as error:
+            results.append(str(error))
+    return results
+
+
+def _test_draw(
+    test: ConductTest, truth: str, cost_change: Array, quality_change: Array
+) -> pd.DataFrame:
+    supply, old = test.supplies[truth], test.supplies[truth]._implied.cost
+    cost = supply.cost.inverse(supply.cost.transform(old) + cost_change)
+    demand = simulate(supply, np.where(np.isnan(cost), old, cost), quality_change)
+    # A wrong model's negative costs must not end the draw.
+    negative = test._options.negative_costs
+    if negative == "raise" and np.isnan(supply.cost.transform(-np.ones(1))).all():
+        negative = "drop"
+    options = replace(test._options, estimated_demand=False, negative_costs=negative, quiet=True)
+    models = {name: (each.conduct, each.cost) for name, each in test.supplies.items()}
+    (again,) = run_tests(demand, models, [test._instruments.take(demand._rows)], options)
+    t, threshold = again.t[truth], NormalDist().inv_cdf((1 + test.level) / 2)
+    outcome = {"rejected": again.mcs < 1 - test.level, "lost": t > threshold, "won": t < -threshold}
+    lost = test._sample.used.sum() - again._sample.used.sum()
+    return pd.DataFrame({**outcome, "f": again.f[truth], "rows_lost": lost})

@@ -1,0 +1,42 @@
+"""The code in the README, the manual and the examples runs, and does what they say."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+GUIDE = ["markets", "demand", "supply", "conduct-tests"]
+
+
+def run_blocks(paths):
+    names = {}
+    for path in paths:
+        for block in re.findall(r"```python\n(.*?)```", path.read_text(), re.DOTALL):
+            exec(compile(block, str(path), "exec"), names)
+    return names
+
+
+def test_readme():
+    names = run_blocks([ROOT / "README.md"])
+    assert names["test"].confidence_set == ["Cournot"]
+    assert names["result"].welfare["total"] < 0
+
+
+@pytest.mark.filterwarnings("ignore::marketlab.InferenceWarning")
+def test_the_guide_recovers_the_model_behind_the_sample(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = run_blocks([ROOT / "docs" / f"{page}.md" for page in GUIDE])
+    assert names["demand"].price_coefficient == pytest.approx(-0.12, abs=0.01)
+    assert names["test"].confidence_set == ["Cournot"]
+    assert names["test"].best.scale_elasticity == pytest.approx(-0.05, abs=0.01)
+
+
+def test_instrument_relevance_has_the_pattern_of_table_11():
+    table = runpy.run_path(ROOT / "examples" / "instrument_relevance.py")["run"](100_000)
+    assert list(table.index[table["verdict"] == "rejects Cournot"]) == [1, 4, 6]
+    assert (table.loc[[1, 4, 6], "F"] > 100).all()
+    assert list(table.index[table["strength"] == "weak"]) == [3, 5]
+    assert table.loc[2, "verdict"] == "degenerate"
+    assert list(table.loc[[4, 6], "slope, Bertrand"]) == pytest.approx([-0.5, -0.5], abs=0.05)
