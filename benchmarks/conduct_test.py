@@ -87,8 +87,10 @@ for markets, peer, repeats in [
         else f"{ours / theirs:.1f} times as long"
     )
     print(
-        f"{markets:>9,} markets: marketlab {1e3 * ours:,.1f} ms, {name} {1e3 * theirs:,.1f} ms: {ratio}"
+        f"{markets:>9,} markets: marketlab {1e3 * ours:,.1f} ms, "
+        f"{name} {1e3 * theirs:,.1f} ms: {ratio}"
     )
     print(
-        f"{'':19}{1e9 * ours / markets:,.0f} ns and {peak_memory(frame) / markets:,.0f} bytes a market"
+        f"{'':19}{1e9 * ours / markets:,.0f} ns and "
+        f"{peak_memory(frame) / markets:,.0f} bytes a market"
     )

@@ -18,6 +18,7 @@ from marketlab.errors import (
     DataError,
     DataWarning,
     EquilibriumWarning,
+    ExtrapolationWarning,
     InferenceWarning,
     MarketLabError,
     MarketLabWarning,
@@ -28,8 +29,11 @@ from marketlab.model.market import Market
 from marketlab.model.regression import Regression
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.views import Firm, Plant, Product
+from marketlab.policy.comparison import Comparison, compare_scenarios
 from marketlab.policy.counterfactual import counterfactual
 from marketlab.policy.result import Counterfactual
+from marketlab.policy.sweep import Sweep, sweep_rates
+from marketlab.policy.uncertainty import Uncertainty
 from marketlab.selection.compare import compare_conduct
 from marketlab.selection.cross_validation import CrossValidation, cross_validate
 from marketlab.selection.distinctness import Distinctness, instrument_distinctness
@@ -43,6 +47,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bertrand",
+    "Comparison",
     "Conduct",
     "ConductTest",
     "ConductTests",
@@ -57,6 +62,7 @@ __all__ = [
     "Demand",
     "Distinctness",
     "EquilibriumWarning",
+    "ExtrapolationWarning",
     "Firm",
     "InferenceWarning",
     "LinearCost",
@@ -80,14 +86,18 @@ __all__ = [
     "SpecificationError",
     "SuppliedMarkups",
     "Supply",
+    "Sweep",
     "TariffSchedule",
+    "Uncertainty",
     "UnknownLabelError",
     "Vertical",
     "compare_conduct",
+    "compare_scenarios",
     "counterfactual",
     "cross_validate",
     "datasets",
     "instrument_distinctness",
     "instruments",
     "power_analysis",
+    "sweep_rates",
 ]

@@ -4,6 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from numbers import Integral
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -48,7 +49,11 @@ class InferenceWarning(MarketLabWarning):
 
 
 class EquilibriumWarning(MarketLabWarning):
-    """An equilibrium needs care: products exit, or it is unstable or far from the data."""
+    """An equilibrium needs care: products exit, or it is unstable or no profit maximum."""
+
+
+class ExtrapolationWarning(MarketLabWarning):
+    """A counterfactual takes output outside the range that the data show."""
 
 
 def warn(message: str, category: type[MarketLabWarning] = DataWarning) -> None:
@@ -89,3 +94,14 @@ def check_number(name: str, value: Any) -> float:
     if not abs(number) < float("inf"):
         raise SpecificationError(f"{name} must be a finite number, not {value!r}.")
     return number
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if not isinstance(value, Integral) or int(value) < least:
+        raise SpecificationError(f"{name} must be a whole number from {least} up, not {value!r}.")
+    return int(value)
+
+
+def check_level(level: Any) -> None:
+    if not 0.5 <= check_number("level", level) < 1:
+        raise SpecificationError(f"level is a confidence level, such as 0.95, not {level}.")

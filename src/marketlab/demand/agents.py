@@ -133,8 +133,12 @@ class AgentDemand(BuiltInDemand):
     def _population(self, market: int, rows: Array, utility_shift: Array) -> Population: ...
 
     @abstractmethod
-    def _agent_table(self, market: int) -> pd.DataFrame:
-        """One market's agents and their demographics."""
+    def _agent_table(self) -> pd.DataFrame:
+        """Every agent's demographics."""
+
+    @abstractmethod
+    def _agent_rows(self, market: int) -> Array:
+        """The positions of one market's agents in that table."""
 
     def _system(self, selection: Selection) -> "AgentSystem":
         return AgentSystem(self, selection)

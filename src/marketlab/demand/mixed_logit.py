@@ -85,8 +85,11 @@ class MixedLogit(AgentDemand):
         prices = self._characteristics[rows, 0]
         return LinearPopulation(utility, slopes, self._weights[market], prices)
 
-    def _agent_table(self, market: int) -> pd.DataFrame:
-        return self._agents.iloc[self._members[market]]
+    def _agent_table(self) -> pd.DataFrame:
+        return self._agents
+
+    def _agent_rows(self, market: int) -> Array:
+        return self._members[market]
 
     def _describe(self) -> list[str | Table]:
         names, values = zip(*self._specification)

@@ -39,7 +39,11 @@ class PyBLPDemand(AgentDemand):
 
     def _population(self, market: int, rows: Array, utility_shift: Array) -> Population:
         model, parameters, rows = self._model, self._parameters, self._order[rows]
-        agents, slots, observed = model.agents_of(rows[0]), self._slots[rows], model.prices[rows]
+        agents, slots, observed = (
+            model.agents[model.agent_rows(rows[0])],
+            self._slots[rows],
+            model.prices[rows],
+        )
         random = model.coefficients(parameters, agents, slots)
         shape = (len(rows), len(agents))
         base = np.einsum("jk,kji->ji", model.characteristics[rows], random, optimize=True)
@@ -90,8 +94,11 @@ class PyBLPDemand(AgentDemand):
         rho = self._parameters.rho.ravel()
         return rho[self._model.nests[rows]] if rho.size > 1 else np.full(len(rows), rho.sum())
 
-    def _agent_table(self, market: int) -> pd.DataFrame:
-        agents = self._model.agents_of(self._order[self.market._ids["market"].first[market]])
+    def _agent_rows(self, market: int) -> Array:
+        return self._model.agent_rows(self._order[self.market._ids["market"].first[market]])
+
+    def _agent_table(self) -> pd.DataFrame:
+        agents = self._model.agents
         field = agents.dtype.fields["demographics"]
         if agents.demographics.ndim != 2 or len(field) < 3:
             return pd.DataFrame(index=range(len(agents)))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit
 
 from marketlab.errors import SpecificationError
@@ -59,6 +60,9 @@ class PyBLPModel:
         products, self.agents = economy.products, economy.agents
         self.prices, self.shares = (np.array(data[name]).ravel() for name in ("prices", "shares"))
         self.market_ids = np.array(products.market_ids).ravel()
+        self._agents_by_market = (
+            pd.Series(0, self.agents.market_ids.ravel()).groupby(level=0).indices
+        )
         self.delta = np.array(results.delta).ravel()
         self.scale, self.rc_types = economy.epsilon_scale, economy.rc_types
         self.parameters = Parameters(source.sigma, source.pi, source.rho, source.beta)
@@ -82,8 +86,8 @@ class PyBLPModel:
                 values = term.evaluate(np.arange(len(self.prices)), self.prices)[0]
                 self.characteristics[:, term.index] = values
 
-    def agents_of(self, row: int) -> Any:
-        return self.agents[self.agents.market_ids.ravel() == self.market_ids[row]]
+    def agent_rows(self, row: int) -> Array:
+        return self._agents_by_market[self.market_ids[row]]
 
     def coefficients(self, parameters: Parameters, agents: Any, slots: Array) -> Array:
         """Random coefficients by characteristic, product and agent.

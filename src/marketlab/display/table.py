@@ -27,7 +27,7 @@ def format_number(value: float) -> str:
     return f"{value:,.{max(0, 3 - int(np.floor(np.log10(size))))}f}"
 
 
-def _cell(value: Any, spec: str | None) -> str:
+def format_cell(value: Any, spec: str | None) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if value is None or value is pd.NA or value != value:
@@ -59,7 +59,7 @@ class Table:
         columns = [[corner, *map(_label, frame.index)]]
         for position, name in enumerate(frame.columns):
             spec = self.formats.get(name)
-            columns.append([_label(name), *(_cell(v, spec) for v in frame.iloc[:, position])])
+            columns.append([_label(name), *(format_cell(v, spec) for v in frame.iloc[:, position])])
         return [list(row) for row in zip(*columns)]
 
     def __repr__(self) -> str:

@@ -46,6 +46,15 @@ class Labelled(Groups):
         """Keep some rows, and every label."""
         return Labelled(self.ids[rows], self.labels, self.noun)
 
+    def relabelled(self, rows: Array, values: list[Any]) -> "Labelled":
+        """Give some rows other labels, which may be new."""
+        ids, labels, codes = self.ids.copy(), self.labels.tolist(), {}
+        for value in dict.fromkeys(values):
+            codes[value] = (self.find(value) or [len(labels)])[0]
+            labels += [value] * (codes[value] == len(labels))
+        ids[rows] = [codes[value] for value in values]
+        return Labelled(ids, pd.Index(labels, tupleize_cols=False), self.noun)
+
     def paired(self, other: "Labelled", noun: str) -> "Labelled":
         """Group by two labels at once, as in "ford / us"."""
         both = Groups.of(self.ids * other.count + other.ids)

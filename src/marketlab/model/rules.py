@@ -29,6 +29,7 @@ class Rule:
     content: str | None = None
     replace: bool = False
     reciprocal: bool = False
+    home_pays: bool = True
 
     @property
     def is_tariff(self) -> bool:
@@ -81,6 +82,13 @@ def tariff_rate(rate: Any) -> float:
             f"A rate of {rate:g} is {rate:,.0%}. Rates are fractions: "
             f"for {rate:g}%, use {rate / 100:g}."
         )
+    return rate
+
+
+def subsidy_rate(rate: Any) -> float:
+    rate = check_number("The rate", rate)
+    if rate >= 1:
+        raise SpecificationError(f"The subsidy rate is {rate:g}, but must be below 1: 0.2 is 20%.")
     return rate
 
 

@@ -4,14 +4,17 @@ import copy
 from collections.abc import Mapping
 from typing import Any, Literal
 
+import pandas as pd
+
 from marketlab.display.summary import Summarised, Summary
-from marketlab.errors import SpecificationError, check_choice, check_number, listing
+from marketlab.errors import DataError, SpecificationError, check_choice, check_number, listing
 from marketlab.model.labels import as_list
-from marketlab.model.rules import Rule, conditions, fraction, labels, tariff_rate
+from marketlab.model.rules import Rule, conditions, fraction, labels, subsidy_rate, tariff_rate
+from marketlab.model.tariff_table import read_rules
 
 
 class TariffSchedule(Summarised):
-    """A set of tariffs. Each method returns a new schedule with one more rule.
+    """A set of tariffs and subsidies. Each method returns a new schedule with one more rule.
 
     Rates are fractions, and those that fall on the same product add up. The defaults are those of
     Duarte et al. (2026, section 6.1).
@@ -89,6 +92,124 @@ class TariffSchedule(Summarised):
             reciprocal=reciprocal,
         )
         return self._with(*self._rules, rule)
+
+    def on_parts(
+        self,
+        rate: float,
+        *,
+        importer: Any = None,
+        exporters: Any = None,
+        products: Any = None,
+        where: Mapping[str, Any] | None = None,
+        content: str | None = None,
+        replace: bool = False,
+        reciprocal: bool = False,
+    ) -> "TariffSchedule":
+        """Add a tariff on parts, which falls on the products assembled in the importer.
+
+        The Market's `foreign_parts` is enough for home's tariff on all foreign parts, and for
+        other countries' tariffs on home's. Any other rule needs `content`.
+
+        Args:
+            rate: The ad valorem rate.
+            importer: The country, countries or group that levies it. By default, the Market's
+                home or, if `exporters` are named, every other country.
+            exporters: Where the parts come from. By default, everywhere abroad.
+            products: The products whose parts it falls on. By default, all.
+            where: Further conditions on any columns.
+            content: A column with the fraction of each product's parts that the rule taxes.
+            replace: Whether it replaces earlier tariffs on those products' parts.
+            reciprocal: Whether the same rate falls on parts that go the other way.
+        """
+        rule = Rule(
+            "parts",
+            tariff_rate(rate),
+            importers=labels("importer", importer),
+            exporters=labels("exporters", exporters),
+            where=conditions(where, product=products),
+            content=content,
+            replace=replace,
+            reciprocal=reciprocal,
+        )
+        return self._with(*self._rules, rule)
+
+    def subsidise_production(
+        self,
+        rate: float = 0.0,
+        *,
+        firms: Any = None,
+        products: Any = None,
+        origins: Any = None,
+        where: Mapping[str, Any] | None = None,
+        per_unit: float = 0.0,
+        paid_by: Literal["home", "abroad"] = "home",
+    ) -> "TariffSchedule":
+        """Pay producers a fraction of their cost, wherever the goods are sold.
+
+        Args:
+            rate: The fraction of cost paid.
+            firms: The firms that get it. By default, all.
+            products: The products that get it.
+            origins: The countries of assembly that get it.
+            where: Further conditions on any columns, such as `{"brand": ["buick"]}`.
+            per_unit: An amount for each unit, in the units of price.
+            paid_by: Whose government pays, which matters for domestic welfare.
+        """
+        check_choice("paid_by", paid_by, ("home", "abroad"))
+        rule = Rule(
+            "production subsidy",
+            subsidy_rate(rate),
+            check_number("per_unit", per_unit),
+            exporters=labels("origins", origins),
+            where=conditions(where, firm=firms, product=products),
+            home_pays=paid_by == "home",
+        )
+        return self._with(*self._rules, rule)
+
+    def subsidise_consumers(
+        self,
+        rate: float = 0.0,
+        *,
+        firms: Any = None,
+        products: Any = None,
+        origins: Any = None,
+        where: Mapping[str, Any] | None = None,
+        per_unit: float = 0.0,
+        destinations: Any = None,
+    ) -> "TariffSchedule":
+        """Pay buyers a fraction of the list price. Results give the price that is left to them.
+
+        `destinations` are the countries that pay it to their own buyers: by default the Market's
+        home, or all if it has none. The other arguments are those of `subsidise_production`.
+        """
+        rule = Rule(
+            "consumer subsidy",
+            subsidy_rate(rate),
+            check_number("per_unit", per_unit),
+            labels("destinations", destinations),
+            labels("origins", origins),
+            where=conditions(where, firm=firms, product=products),
+        )
+        return self._with(*self._rules, rule)
+
+    @classmethod
+    def from_frame(cls, table: pd.DataFrame, **settings: Any) -> "TariffSchedule":
+        """Build a schedule from a table with one tariff a row.
+
+        Args:
+            table: Has a column `rate` or `per_unit`, and any of `kind` ("goods" or "parts"),
+                `importer`, `exporter`, `product`, `base`, `base_share`, `content`, `replace` and
+                `reciprocal`. Any other column is a condition on the Market's column of that name.
+                An empty cell takes the default.
+            **settings: The arguments of `TariffSchedule`.
+        """
+        schedule = cls(**settings)
+        for label, method, keywords in read_rules(table):
+            try:
+                schedule = getattr(schedule, method)(**keywords)
+            except SpecificationError as error:
+                raise DataError(f"In row {label} of the tariffs: {error}") from error
+        return schedule
 
     def summary(self) -> Summary:
         lines = [f"{number}. {rule.describe()}" for number, rule in enumerate(self._rules, 1)]

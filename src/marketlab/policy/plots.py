@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from marketlab.display.figures import COLOURS, colour, plain, prepare_axes
 from marketlab.model.labels import Labelled
@@ -52,4 +53,24 @@ def welfare(result: "Counterfactual", ax: "Axes | None") -> "Axes":
     ax.set(xlabel=f"Change ({tables.MONEY})", title="Welfare")
     if len(frame.columns) > 1:
         ax.legend(frameon=False)
+    return ax
+
+
+def sweep(table: pd.DataFrame, best: pd.DataFrame, ax: "Axes | None") -> "Axes":
+    ax = prepare_axes(ax)
+    names = ["consumer_surplus", "profit", "tariff_revenue", "total", "domestic_total"]
+    for k, name in enumerate(table.filter(names)):
+        ax.plot(100 * table.index, table[name], color=colour(k), label=name.replace("_", " "))
+        if name in best.index:
+            rate, value = 100 * best.loc[name, "rate"], best.loc[name, "value"]
+            ax.plot(rate, value, "o", color=colour(k))
+            ax.annotate(
+                f"{rate:.1f}%", (rate, value), (0, 6), textcoords="offset points", ha="center"
+            )
+    ax.axhline(0, color="0.3", linewidth=0.8)
+    ax.margins(y=0.1)
+    ax.set(
+        xlabel="Rate (%)", ylabel=f"Change ({tables.MONEY})", title="Welfare by rate (dots: maxima)"
+    )
+    ax.legend(frameon=False)
     return ax

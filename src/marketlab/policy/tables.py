@@ -1,13 +1,14 @@
 """A Counterfactual's summary."""
 
-from typing import TYPE_CHECKING
+import math
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from marketlab.display.summary import Summary
-from marketlab.display.table import Table
+from marketlab.display.table import Table, format_cell
 from marketlab.errors import counted, listing
-from marketlab.policy.welfare import account
+from marketlab.policy.welfare import account, flow_change
 
 if TYPE_CHECKING:
     from marketlab.policy.result import Counterfactual
@@ -38,18 +39,52 @@ def incidence_table(result: "Counterfactual") -> Table:
     )
 
 
+def has_home(result: "Counterfactual") -> bool:
+    return result.supply.market.home is not None and has_borders(result)
+
+
 def welfare_frame(result: "Counterfactual") -> pd.DataFrame:
-    """Welfare for everyone and, if it is known, for home; without surplus if that is refused."""
-    home = result.supply.market.home
-    surplus = result._equilibrium.markets.get("consumer_surplus")
-    scopes = {"everyone": False}
-    if home is not None and has_borders(result):
-        scopes[f"{home} alone"] = True
-    columns = {
-        name: account(result._lineup, result._variables, surplus, domestic)
-        for name, domestic in scopes.items()
-    }
+    """Welfare for everyone and, if it is known, for home."""
+    columns = {"everyone": account(result, domestic=False)}
+    if has_home(result):
+        columns[f"{result.supply.market.home} alone"] = account(result, domestic=True)
     return pd.DataFrame(columns).rename(index=lambda name: name.replace("_", " "))
+
+
+def key_figures(result: "Counterfactual") -> pd.Series:
+    figures = {"price_change": result.by(None)["price_change"].item()}
+    if has_borders(result):
+        for source, change in result.by("source")["price_change"].items():
+            figures[f"{source}_price_change"] = change
+    for name, value in account(result, domestic=False).items():
+        if name == "tariff_revenue":
+            figures |= {
+                duty: flow_change(result, duty, False) for duty in ("goods_duty", "parts_duty")
+            }
+        else:
+            figures[name] = value
+    if has_home(result) and "total" in figures:
+        figures["domestic_total"] = account(result, domestic=True)["total"]
+    return pd.Series(figures, dtype=float)
+
+
+def money_formats(frame: pd.DataFrame) -> dict[Any, str]:
+    """One number of decimals for a whole table, enough for four digits of its largest entry."""
+    largest = frame.abs().max(axis=None)
+    decimals = max(0, 3 - math.floor(math.log10(largest))) if largest > 0 else 0
+    return dict.fromkeys(frame, f"+,.{min(decimals, 12)}f")
+
+
+def figures_table(figures: pd.DataFrame) -> Table:
+    """Key figures in columns, with prices as percentages and the rest as money."""
+    prices = figures.index.str.endswith("price_change")
+    money = next(iter(money_formats(figures[~prices]).values()))
+    text = [
+        [format_cell(value, "+.2%" if price else money) for value in row]
+        for price, row in zip(prices, figures.to_numpy())
+    ]
+    frame = pd.DataFrame(text, figures.index.str.replace("_", " "), figures.columns)
+    return Table(f"Changes (money in {MONEY})", frame)
 
 
 def welfare_table(result: "Counterfactual", units: str = MONEY) -> Table:
@@ -59,8 +94,11 @@ def welfare_table(result: "Counterfactual", units: str = MONEY) -> Table:
         market = result.supply.market
         basis = "firms based" if "headquarters" in market._ids else "products made"
         notes.append(f"Domestic profit is that of {basis} in {market.home}.")
-    formats = dict.fromkeys(frame, "+,.0f") if frame.abs().max(axis=None) >= 1000 else {}
-    return Table(f"Changes in welfare ({units})", frame, formats, tuple(notes))
+    if result._variables["parts_duty"].any():
+        notes.append(
+            f"Of tariff revenue, {format_cell(flow_change(result, 'parts_duty', False), None)} is on parts."
+        )
+    return Table(f"Changes in welfare ({units})", frame, money_formats(frame), tuple(notes))
 
 
 def solver_sentence(result: "Counterfactual") -> str:
@@ -73,10 +111,9 @@ def solver_sentence(result: "Counterfactual") -> str:
 
 def summarise(result: "Counterfactual") -> Summary:
     markets = result.diagnostics.index
-    policy = "; ".join(rule.describe() for rule in result.schedule._rules) or "no new tariff"
     return Summary(
         f"Counterfactual in {counted(len(markets), 'market')} ({listing(markets, 5)})",
-        f"Policy: {policy}. Model: {result.supply._describe()}.",
+        f"Policy: {result._scenario.describe()}. Model: {result.supply._describe()}.",
         incidence_table(result),
         welfare_table(result),
         solver_sentence(result),

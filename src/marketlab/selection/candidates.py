@@ -4,15 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from marketlab.conduct.base import Conduct
 from marketlab.demand.base import Demand
-from marketlab.errors import SpecificationError, check_choice, check_number
+from marketlab.errors import SpecificationError, check_choice, check_level
 from marketlab.model.sample import Sample
 from marketlab.numerics.arrays import Array
 from marketlab.supply.cost import Cost, check_cost
-from marketlab.supply.estimation import CostData, Implied
+from marketlab.supply.estimation import CostData, Implied, demand_gradients
 
 
 @dataclass(frozen=True)
@@ -29,10 +27,7 @@ class Options:
     def __post_init__(self) -> None:
         check_choice("variance", self.variance, ("exact", "published"))
         check_choice("missing", self.missing, ("raise", "drop"))
-        if not 0.5 <= check_number("level", self.level) < 1:
-            raise SpecificationError(
-                f"level is a confidence level, such as 0.95, not {self.level}."
-            )
+        check_level(self.level)
 
 
 @dataclass
@@ -86,16 +81,7 @@ def allow_for_demand(demand: Demand, candidates: Mapping[str, Candidate]) -> Arr
             "and NestedLogit.fit give it, and so do pyblp results whose moments are all "
             "instruments times shocks (no micro or covariance moments)."
         )
-    gradients: dict[str, list[Array]] = {name: [] for name in candidates}
-    for index, value in enumerate(estimate.values):
-        step = np.zeros(len(estimate.values))
-        step[index] = 1e-6 * max(
-            abs(value), min(np.sqrt(estimate.covariance[index, index]), 1), 1e-9
-        )
-        sides = [demand._at(estimate.values + sign * step) for sign in (1, -1)]
-        for name, each in candidates.items():
-            up, down = (each.data.outcome(Implied.by(each.implied.conduct, d).cost) for d in sides)
-            gradients[name].append((up - down) / (2 * step[index]))
-    for name, each in candidates.items():
-        each.gradient = np.array(gradients[name]).reshape(-1, len(demand.market))
+    models = [(each.implied.conduct, each.data) for each in candidates.values()]
+    for each, gradient in zip(candidates.values(), demand_gradients(demand, estimate, models)):
+        each.gradient = gradient
     return estimate.influence

@@ -151,7 +151,7 @@ def _run(
         design = data.design(instruments) if data.cost.estimator == "ols" else bases[data].design
         regression = data.regress(str(name), design, candidate.outcome)
         fit = regression._fit
-        supplies[name] = Supply(demand, candidate.implied, data.cost, fit.slopes, regression)
+        supplies[name] = Supply(demand, candidate.implied, data.cost, fit.slopes, regression, data)
         gradient = None if candidate.gradient is None else candidate.gradient[:, rows]
         moments.append(each := Moments(bases[data], fit.residual, summation, gradient))
         exact = variance == "exact"

@@ -16,6 +16,7 @@ from marketlab.errors import (
     MarketLabError,
     SpecificationError,
     check_choice,
+    check_count,
     counted,
     warn,
 )
@@ -91,9 +92,7 @@ def power_analysis(
         executor: Spreads the draws over a `concurrent.futures` executor or a Dask client.
     """
     check_choice("truth", truth, tuple(check_test(test).supplies))
-    if not isinstance(draws, int | np.integer) or draws < 1:
-        raise SpecificationError(f"draws must be a positive whole number, not {draws!r}.")
-    seeds = np.random.SeedSequence(seed).spawn(draws)
+    seeds = np.random.SeedSequence(seed).spawn(check_count("draws", draws))
     tasks = [seeds[k : k + _DRAWS_A_TASK] for k in range(0, draws, _DRAWS_A_TASK)]
     parts = map_tasks(partial(_run_draws, test, truth), tasks, executor, "Simulating")
     results = [result for part in parts for result in part]

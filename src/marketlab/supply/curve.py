@@ -40,6 +40,16 @@ class Output:
         siblings = scope.total(total / pools.sizes[pools.ids]) - total
         return cls(pools, total, scope, np.where(siblings < 1e-12 * total, 0, siblings))
 
+    def apart(self, flags: Array) -> "Output":
+        """Give each flagged row a pool and a scope of its own."""
+
+        def split(groups: Groups) -> Groups:
+            return Groups.of(np.where(flags, -1 - np.arange(len(flags)), groups.ids))
+
+        return Output(
+            split(self.pools), self.total, self.scope and split(self.scope), self.siblings
+        )
+
     def take(self, rows: Array) -> "Output":
         if self.scope is None or self.siblings is None:
             return Output(self.pools.take(rows), self.total[rows])

@@ -1,13 +1,13 @@
 """Cost regressions, for one supply model or for several on a common sample."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from marketlab.conduct.base import Conduct, check_conduct
-from marketlab.demand.base import Demand
+from marketlab.demand.base import Demand, Estimate
 from marketlab.errors import DataError, check_choice, counted
 from marketlab.model.market import Market
 from marketlab.model.regression import Regression
@@ -110,3 +110,19 @@ class CostData:
     def regress(self, name: str, design: IVDesign, outcome: Array) -> Regression:
         fit = design.fit(outcome[self.sample.rows])
         return Regression(f"Cost regression, {name}", fit, self.sample, self.cost.estimator.upper())
+
+
+def demand_gradients(
+    demand: Demand, estimate: Estimate, models: Sequence[tuple[Conduct, CostData]]
+) -> Array:
+    """Return d outcome / d demand parameters: model by parameter by row."""
+    gradients = np.empty((len(models), len(estimate.values), len(demand.market)))
+    for index, value in enumerate(estimate.values):
+        step = np.zeros(len(estimate.values))
+        error = min(np.sqrt(estimate.covariance[index, index]), 1)
+        step[index] = 1e-6 * max(abs(value), error, 1e-9)
+        sides = [demand._at(estimate.values + sign * step) for sign in (1, -1)]
+        for number, (conduct, data) in enumerate(models):
+            up, down = (data.outcome(Implied.by(conduct, side).cost) for side in sides)
+            gradients[number, index] = (up - down) / (2 * step[index])
+    return gradients

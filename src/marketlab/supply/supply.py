@@ -41,10 +41,11 @@ class Supply(Summarised):
         cost: Cost,
         slopes: Array,
         regression: Regression | None = None,
+        cost_data: CostData | None = None,
     ) -> None:
         self.demand, self.market, self.conduct = demand, demand.market, implied.conduct
         self.cost, self.regression = cost, regression
-        self._implied, self._slopes = implied, slopes
+        self._implied, self._slopes, self._cost_data = implied, slopes, cost_data
 
     @classmethod
     def fit(
@@ -78,7 +79,7 @@ class Supply(Summarised):
         excluded = sample.variables(instruments if needed else None, intercept=False)
         outcome = data.screen(repr(conduct), implied.cost)
         regression = data.regress(repr(conduct), data.design(excluded), outcome)
-        return cls(demand, implied, cost, regression._fit.slopes, regression)
+        return cls(demand, implied, cost, regression._fit.slopes, regression, data)
 
     @classmethod
     def calibrate(

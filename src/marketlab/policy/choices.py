@@ -1,0 +1,71 @@
+"""The ways in which users pick products, and give them values, in a counterfactual."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketlab.errors import DataError, check_number
+from marketlab.model.columns import complete_floats, complete_labels
+from marketlab.model.labels import Labelled
+from marketlab.numerics.arrays import Array
+from marketlab.policy.lineup import Lineup
+
+
+def chosen(lineup: Lineup, choice: Any, name: str) -> Array:
+    """Read product ids, a mapping from columns to values, or one flag for each Market row."""
+    if choice is None:
+        return np.zeros(len(lineup.rows), dtype=bool)
+    if isinstance(choice, Mapping):
+        masks = [lineup.labels(column).mask(values) for column, values in choice.items()]
+        return np.all(masks, axis=0) if masks else chosen(lineup, None, name)
+    if (
+        np.ndim(choice) == 1
+        and len(choice)
+        and pd.api.types.infer_dtype(np.asarray(choice)) == "boolean"
+    ):
+        return (lineup.market._aligned(choice, name) == 1)[lineup.rows] & ~lineup.added
+    return lineup.labels("product").mask(choice)
+
+
+def numbers(lineup: Lineup, values: Any, name: str) -> Array:
+    """Read a number, a mapping from products, a column, or one value for each Market row."""
+    market = lineup.market
+    if isinstance(values, Mapping):
+        result = np.zeros(len(lineup.rows))
+        for product, value in values.items():
+            result[lineup.labels("product").mask([product])] = check_number(name, value)
+        return result
+    if isinstance(values, str):
+        return complete_floats(market._column(values).iloc[lineup.rows])
+    if np.ndim(values) == 0:
+        return np.full(len(lineup.rows), check_number(name, values))
+    return complete_floats(
+        pd.Series(market._aligned(values, name)[lineup.rows], lineup.index, name=name)
+    )
+
+
+def new_owners(lineup: Lineup, owners: Any) -> Labelled:
+    """Read a mapping from firms to their buyers, a column, or one owner for each Market row."""
+    firms, market = lineup.labels("firm"), lineup.market
+    if owners is None:
+        return firms
+    if isinstance(owners, Mapping):
+        result = firms
+        for firm, buyer in owners.items():
+            rows = np.flatnonzero(firms.mask([firm]))
+            result = result.relabelled(rows, [buyer] * len(rows))
+        return result
+    if isinstance(owners, str):
+        owners = market._column(owners)
+    elif not isinstance(owners, pd.Series):
+        if np.shape(owners) != (len(market),):
+            raise DataError(
+                f"owners needs one value for each of the Market's {len(market):,} rows."
+            )
+        owners = pd.Series(np.asarray(owners), market._frame.index)
+    source = market._aligned(pd.Series(np.arange(len(owners)), owners.index), "owners").astype(int)
+    existing = np.flatnonzero(~lineup.added)
+    given = complete_labels(owners.iloc[source[lineup.rows[existing]]].rename("owners"), "owner")
+    return firms.relabelled(existing, given.values.tolist())

@@ -1,0 +1,168 @@
+"""A policy over a range of rates, and the rates that do best."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from marketlab.display.summary import Summarised, Summary
+from marketlab.display.table import Table
+from marketlab.errors import (
+    ConvergenceError,
+    MarketLabWarning,
+    SpecificationError,
+    check_number,
+    listing,
+    warn,
+)
+from marketlab.model.tariffs import TariffSchedule
+from marketlab.numerics.executors import Executor, map_tasks
+from marketlab.policy import plots, tables
+from marketlab.policy.comparison import key_figures
+from marketlab.policy.counterfactual import check_supply, counterfactual
+from marketlab.policy.result import Counterfactual
+from marketlab.policy.scenario import Scenario
+from marketlab.supply.supply import Supply
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GOALS = {"tariff_revenue": "tariff revenue", "domestic_total": "domestic welfare"}
+
+
+class Sweep(Summarised):
+    """The outcome of `sweep_rates`.
+
+    Attributes:
+        warnings: What to know before using the numbers.
+    """
+
+    def __init__(self, table: pd.DataFrame, best: pd.DataFrame, warnings: list[str]) -> None:
+        self._table, self._best, self.warnings = table, best, tuple(warnings)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each rate's `key_figures`, its `tariff_revenue` for home, and its `exits`."""
+        return self._table.copy()
+
+    @property
+    def best(self) -> pd.DataFrame:
+        """The `rate` and `value` that maximise home's tariff revenue, and domestic welfare.
+
+        The search is refined between the rates given. `at_edge` says that the best is the first
+        or last of them, so that a better one may lie beyond.
+        """
+        return self._best.copy()
+
+    def summary(self) -> Summary:
+        shown = {
+            "price_change": "prices",
+            "consumer_surplus": "consumer surplus",
+            "profit": "profit",
+        }
+        shown |= {
+            "tariff_revenue": "tariff revenue",
+            "total": "total",
+            "domestic_total": "domestic total",
+            "exits": "exits",
+        }
+        frame = self._table.filter(list(shown)).rename(
+            columns=shown, index=lambda rate: f"{100 * rate:g}%"
+        )
+        formats = {**tables.money_formats(frame), "prices": "+.2%", "exits": ",.0f"}
+        lines = [
+            f"The rate that maximises {_GOALS[goal]} is {row['rate']:.1%}"
+            + (", at the edge of the range." if row["at_edge"] else ".")
+            for goal, row in self._best.iterrows()
+        ]
+        table = Table(f"Changes by rate (money in {tables.MONEY})", frame, formats)
+        return Summary(
+            "Sweep over rates", table, " ".join(lines), *(f"Warning: {w}" for w in self.warnings)
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot revenue and welfare against the rate, and mark the best rates."""
+        return plots.sweep(self._table, self._best, ax)
+
+
+def sweep_rates(
+    supply: Supply,
+    schedule: Callable[[float], TariffSchedule],
+    rates: Sequence[float],
+    markets: Any = None,
+    *,
+    executor: Executor | None = None,
+    **options: Any,
+) -> Sweep:
+    """Solve a policy at each of several rates.
+
+    Args:
+        supply: The model.
+        schedule: Builds the policy from a rate, as `TariffSchedule().on_goods` does.
+        rates: At least three.
+        markets: The markets to solve.
+        executor: Spreads the rates over a `concurrent.futures` executor or a Dask client.
+        **options: Passed to `counterfactual`.
+    """
+    inspect.signature(counterfactual).bind(check_supply(supply), **options)
+    grid = sorted({check_number("Each rate", rate) for rate in np.ravel(rates).tolist()})
+    if len(grid) < 3 or not callable(schedule):
+        raise SpecificationError(
+            "A sweep takes a function from rate to schedule, and three rates or more."
+        )
+
+    def task(rate: float) -> tuple[float, Scenario]:
+        return rate, Scenario(schedule(rate), markets, **options)
+
+    solve = partial(_solve, supply)
+    results = dict(zip(grid, map_tasks(solve, [task(rate) for rate in grid], executor, "Sweeping")))
+    table = _tabulate(results)
+    best = {
+        goal: _maximise(
+            table[goal], lambda rate, goal=goal: _tabulate({rate: solve(task(rate))})[goal].item()
+        )
+        for goal in _GOALS
+        if goal in table
+    }
+
+    cautions: dict[tuple[str, type[MarketLabWarning]], tuple[str, list[str]]] = {}
+    for rate, result in results.items():
+        for message, category in result._cautions:
+            cautions.setdefault((message[:25], category), (message, []))[1].append(
+                f"{100 * rate:g}%"
+            )
+    notes = []
+    for (_, category), (message, where) in cautions.items():
+        others = f" The like holds at {listing(where[1:])}." if len(where) > 1 else ""
+        notes.append(f"At a rate of {where[0]}: {message}{others}")
+        warn(notes[-1], category)
+    return Sweep(table, pd.DataFrame.from_dict(best, orient="index"), notes)
+
+
+def _solve(supply: Supply, task: tuple[float, Scenario]) -> Counterfactual:
+    try:
+        return Counterfactual(supply, task[1], None)
+    except ConvergenceError as error:
+        raise ConvergenceError(f"At a rate of {task[0]:g}: {error}") from error
+
+
+def _tabulate(results: dict[float, Counterfactual]) -> pd.DataFrame:
+    table = key_figures(results).T.rename_axis("rate")
+    revenue = [
+        tables.welfare_frame(each).loc["tariff revenue"].iloc[-1] for each in results.values()
+    ]
+    exits = [int(each._variables["exited"].sum()) for each in results.values()]
+    return table.assign(tariff_revenue=revenue, exits=exits)
+
+
+def _maximise(values: pd.Series, function: Callable[..., float]) -> dict[str, Any]:
+    from scipy.optimize import minimize_scalar
+
+    rates, top = values.index, int(values.argmax())
+    bounds = rates[max(top - 1, 0)], rates[min(top + 1, len(rates) - 1)]
+    found = minimize_scalar(lambda rate: -function(rate), bounds=bounds, options={"xatol": 1e-5})
+    if -found.fun > values.max():
+        return {"rate": found.x, "value": -found.fun, "at_edge": False}
+    return {"rate": rates[top], "value": values.max(), "at_edge": top in (0, len(rates) - 1)}
