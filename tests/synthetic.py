@@ -47,11 +47,14 @@ def agents(count=40):
 class LogPriceDemand(ml.Demand):
     """A user's own demand, with an asymmetric Jacobian, that gives nothing but shares."""
 
+    def __init__(self, market):
+        super().__init__(market)
+        table = market.to_frame()
+        outside = 1 - table.groupby("market").share.transform("sum")
+        self.quality = (table.share / outside * table.price**5).to_numpy()
+
     def market_shares(self, rows, prices):
-        amounts = self.market.data
-        share, market = amounts.share.values, amounts.market.values
-        outside = 1 - share[market == market[rows[0]]].sum()
-        odds = share[rows] / outside * (prices / amounts.price.values[rows]) ** -5.0
+        odds = self.quality[rows] * prices**-5.0
         return odds / (1 + odds.sum())
 
 

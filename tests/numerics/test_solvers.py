@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
-from marketlab.demand._kernels import choice_probabilities
+from marketlab.demand._kernels import exponentiate
 from marketlab.numerics.arrays import Segments
 from marketlab.numerics.fixed_point import accelerate
 from marketlab.numerics.spectrum import rightmost_eigenvalue
@@ -52,9 +52,11 @@ def test_one_unstable_direction_among_thousands_is_found(top):
     assert (found[0] < 1) == (top < 1)
 
 
-def test_the_compiled_exponential_is_accurate_to_rounding():
-    utility = np.linspace(-290, 40, 100_001)[None]
-    found = np.empty_like(utility)
-    inclusive = choice_probabilities(utility, 0 * utility[0], np.arange(1), np.zeros(1), found)
-    np.testing.assert_allclose(found, 1 / (1 + np.exp(-utility)), rtol=1e-15)
+@pytest.mark.parametrize("largest", [30, 90])
+def test_the_compiled_exponential_is_accurate_to_rounding(largest):
+    utility = np.linspace(-290, largest, 100_001)[None]
+    ones = np.ones(utility.size)
+    found, shift, total = exponentiate(utility, utility[0], ones, np.arange(1), np.zeros(1))
+    inclusive = shift + np.log(total)
+    np.testing.assert_allclose(found / total, 1 / (1 + np.exp(-utility)), rtol=1e-15)
     np.testing.assert_allclose(inclusive, np.logaddexp(0, utility[0]), rtol=1e-15, atol=3e-16)

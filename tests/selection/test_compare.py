@@ -202,3 +202,17 @@ def test_the_allowance_for_demand_is_that_of_the_delta_method(scale, form):
     models, cost = {"B": ml.Bertrand(), "C": ml.Cournot()}, form("w1 + w2", scale=scale)
     test = ml.compare_conduct(demand, models, cost, "x1 + rival_x1", estimated_demand=True)
     assert test.t.loc["B", "C"] == pytest.approx(gap(ones) / np.linalg.norm(slopes), rel=1e-6)
+
+
+def test_demand_clustered_more_widely_than_the_test_is_flagged():
+    once = ml.datasets.synthetic_duopolies(100)
+    frame = pd.concat(
+        [once.assign(market_ids=once.market_ids + 100 * k, copy_of=once.index) for k in range(3)]
+    )
+    demand = ml.Logit.fit(
+        ml.Market.from_frame(frame), "x1 + x2", instruments="w2", cluster="copy_of"
+    )
+    arguments = (demand, {"B": ml.Bertrand(), "C": ml.Cournot()}, ml.LinearCost("w1 + w2"), "x1")
+    ml.compare_conduct(*arguments, estimated_demand=True, cluster="copy_of")
+    with pytest.warns(ml.DataWarning, match="same cluster="):
+        ml.compare_conduct(*arguments, estimated_demand=True)

@@ -19,7 +19,7 @@ def test_predictions_match_a_regression_without_the_market(absorb):
     frame = cars(markets=12)
     demand, cost = ml.Logit(market_of(frame), -0.5), ml.LogCost("x", absorb=absorb, scale=True)
     test = ml.compare_conduct(demand, MODELS, cost, "z1 + z2 + z3")
-    result = ml.cross_validate(test)
+    result = ml.cross_validate(test, shares="observed")
     markups = test.supplies["Cournot"].markups.values
     frame = frame.assign(y=np.log(frame.prices - markups), q=np.log(frame.shares * frame.buyers))
     dummies = "".join(f" + C({name.strip()})" for name in absorb.split("+")) if absorb else ""
@@ -48,6 +48,25 @@ def test_without_cost_shocks_the_true_model_predicts_exactly(shares):
     test = ml.compare_conduct(demand, MODELS, ml.LogCost("w", scale=True), "z1 + z2")
     errors = ml.cross_validate(test, [2001, 2002], shares=shares).to_frame()
     assert errors["Cournot"].max() < 1e-8 < 1e-3 < errors["Bertrand"].min()
+
+
+@pytest.mark.parametrize("shares", ["observed", "equilibrium"])
+def test_a_rule_of_thumb_cannot_see_the_price_that_it_predicts(shares):
+    demand = ml.Logit(market_of(cars(markets=12)), -0.5)
+    models = {"low": ml.RuleOfThumb(1.2), "high": ml.RuleOfThumb(3)}
+    errors = ml.cross_validate(
+        ml.compare_conduct(demand, models, ml.LogCost("x"), "z1"), shares=shares
+    ).to_frame()
+    np.testing.assert_allclose(errors["low"], errors["high"])
+
+
+@pytest.mark.parametrize(
+    "cost", [ml.LogCost("x + C(market_ids)"), ml.LogCost("x", absorb="market_ids")]
+)
+def test_effects_that_other_markets_lack_are_flagged(cost):
+    test = ml.compare_conduct(ml.Logit(market_of(cars(markets=12)), -0.5), MODELS, cost, "z1")
+    with pytest.warns(ml.DataWarning, match="Other markets lack"):
+        ml.cross_validate(test, [2003])
 
 
 def duopoly_test(markets, seed=0):

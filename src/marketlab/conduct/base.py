@@ -70,7 +70,7 @@ class Conduct(ABC):
                 if prices is None:
                     markups[rows] = pricing.observed()
                 else:
-                    markups[rows] = pricing.evaluate(prices[rows], pricing.everywhere)[1]
+                    markups[rows] = pricing.evaluate(prices[rows], pricing.everywhere).markups
         on_sale = True if prices is None else np.isfinite(prices)
         if (undefined := on_sale & ~np.isfinite(markups)).any():
             raise SpecificationError(
@@ -94,7 +94,9 @@ class BuiltInConduct(Conduct):
 
     def __init_subclass__(cls) -> None:
         # The solvers would bypass an override, and give the parent's answers in silence.
-        if "market_markups" in vars(cls) and not cls.__module__.startswith("marketlab."):
+        if {"markups", "market_markups"} & vars(cls).keys() and not cls.__module__.startswith(
+            "marketlab."
+        ):
             raise SpecificationError(
                 f"{cls.__name__} changes a built-in conduct's markups. Subclass Conduct instead, "
                 "and call the built-in one's market_markups from there."

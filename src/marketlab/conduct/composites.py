@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from marketlab.conduct.pricing import CostSlopes, DensePricing, Pricing
+from marketlab.conduct.pricing import CostSlopes, DensePricing, Evaluation, Examination, Pricing
 from marketlab.demand.logit_system import LogitSystem
 from marketlab.numerics.arrays import Array, Groups, Segments
 
@@ -25,6 +25,7 @@ class CompositePricing(Pricing):
     def __init__(self, dense: DensePricing, traits: tuple[Array, ...]) -> None:
         super().__init__(dense.system, dense.players)
         self._dense, self.maximises = dense, dense.maximises
+        dense.linearises = False
         more = [
             each
             for each in (self.players.keep, self.players.frozen)
@@ -34,9 +35,7 @@ class CompositePricing(Pricing):
         # Numbering in order of appearance keeps each market's composites together.
         self._composites = Groups.of(reduce(Groups.cross, groups, self.system.nests).ids)
 
-    def evaluate(
-        self, prices: Array, wanted: Array, margins: Array | None = None
-    ) -> tuple[Array, Array]:
+    def evaluate(self, prices: Array, wanted: Array, margins: Array | None = None) -> Evaluation:
         system, composites = self.system, self._composites
         shares = system.shares(prices)
         totals, markups = composites.sum(shares), np.zeros(composites.count)
@@ -50,12 +49,12 @@ class CompositePricing(Pricing):
             local = system.local(totals[members], positions)
             known = None if margins is None else margins[members]
             markups[members] = self._dense.solve(local, positions, prices[positions], known)
-        return shares, markups[composites.ids]
+        return Evaluation(shares, markups[composites.ids], system.own_slopes(shares))
 
     def markup_jacobian(self, prices: Array) -> Array:
         return self._dense.markup_jacobian(prices)
 
-    def not_maximised(
+    def examine(
         self, prices: Array, markups: Array, wanted: Array, cost_slopes: CostSlopes | None
-    ) -> Array:
-        return self._dense.not_maximised(prices, markups, wanted, cost_slopes)
+    ) -> Examination:
+        return self._dense.examine(prices, markups, wanted, cost_slopes)

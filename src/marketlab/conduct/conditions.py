@@ -1,7 +1,7 @@
 """One first-order condition for price setters, quantity setters and any mix of the two.
 
 Product j's choice x_j is its price or its share, so row j of dx/dp is a unit row or row j of the
-demand Jacobian D. With P = inv(dx/dp) and ownership weights O, markups m solve
+demand Jacobian D. With P = inv(dx/dp) and ownership weights O (1 on the diagonal), markups m solve
 
     (O * (D P)') m = -(O * P') s.
 
@@ -38,23 +38,22 @@ class Conditions:
         """P[k, j] = dp_k / dx_j."""
         if not self.quantity.any():
             return self.identity
-        # Rows are put in logs first, so that tiny shares do not spoil the pivoting.
-        scale = np.where(self.quantity, self.shares, 1)
+        # With own slopes in the unit rows, each column is led by its diagonal. Elimination then
+        # swaps no rows, and keeps its relative accuracy for the tiniest shares.
+        scale = np.where(self.quantity, 1, np.einsum("bjj->bj", self.jacobian))
         rows = np.where(self.quantity[..., None], self.jacobian, self.identity)
-        return invert(rows / scale[..., None]) / scale[:, None]
+        return invert(rows * scale[..., None]) * scale[:, None]
 
     @cached_property
     def on_markups(self) -> Array:
         """O * (D P)', the conditions' derivative in markups."""
-        if self.quantity.all():
-            return self.ownership * self.identity
         effects = self.jacobian @ self.price_effects if self.quantity.any() else self.jacobian
         return self.ownership * effects.mT
 
     def _divide(self, right: Array, frozen_rows: Array | float) -> Array:
         """Solve `on_markups @ x = right`, with x given in frozen rows."""
         if self.quantity.all():
-            return right / np.einsum("bjj->bj", self.ownership)[..., None]
+            return right
         scale = np.where(self.quantity, 1, self.shares)[..., None]
         frozen = self.frozen[..., None]
         matrix = np.where(frozen, self.identity, self.on_markups / scale)
@@ -67,19 +66,27 @@ class Conditions:
     def on_prices(self, local: Local, markups: Array) -> Array:
         """The conditions' derivative in prices, at fixed markups."""
         weights, effects = self.ownership * markups[:, None], self.price_effects
-        if self.quantity.any():
-            # Holding a share fixed bends the direction in which prices move.
+        # Holding a share fixed bends the direction in which prices move.
+        if self.quantity.all():
+            weights = -(self.ownership * self.shares[:, None]) @ effects
+        elif self.quantity.any():
             gradient = weights @ self.jacobian + self.ownership * self.shares[:, None]
             weights = weights - (gradient @ effects) * self.quantity[:, None]
         return local.curvature(weights, effects) + (self.ownership * effects.mT) @ self.jacobian
 
-    def markup_jacobian(self, local: Local, markups: Array) -> Array:
+    def markup_jacobian(self, on_prices: Array) -> Array:
         """d markup[j] / d price[k]."""
-        return self._divide(-self.on_prices(local, markups), 0.0)
+        return self._divide(-on_prices, 0.0)
 
-    def hessian(self, local: Local, markups: Array, cost_slopes: Array | None) -> Array:
+    def hessian(self, on_prices: Array, cost_slopes: Array | None) -> Array:
         """The derivative of condition j in choice k. A firm's own block is its Hessian."""
-        change = self.on_markups + self.on_prices(local, markups)
+        if self.quantity.all():
+            # Choices are shares, and each condition involves its own markup alone.
+            margins = (
+                self.price_effects if cost_slopes is None else self.price_effects - cost_slopes
+            )
+            return on_prices @ self.price_effects + margins
+        change = self.on_markups + on_prices
         if cost_slopes is not None:
             change -= self.on_markups @ cost_slopes @ self.jacobian
         return change @ self.price_effects if self.quantity.any() else change

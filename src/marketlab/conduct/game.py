@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from marketlab.conduct.conditions import Conditions
-from marketlab.conduct.pricing import CostSlopes, DensePricing, Players, same
+from marketlab.conduct.pricing import CostSlopes, DensePricing, Examination, Players, same
 from marketlab.demand.system import DemandSystem, Local
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.linear import not_positive_definite
@@ -44,6 +45,7 @@ class GamePricing(DensePricing):
     def __init__(self, system: DemandSystem, players: Players, game: Game) -> None:
         super().__init__(system, players)
         self.game = game
+        self.linearises = players.frozen is None and system.curvature_noise < 1e-8
 
     def conditions(self, local: Local, positions: Array) -> Conditions:
         players = self.players
@@ -57,18 +59,27 @@ class GamePricing(DensePricing):
     def markup_jacobian(self, prices: Array) -> Array:
         positions, local = next(self.batches(prices, self.everywhere))
         conditions = self.conditions(local, positions)
-        return conditions.markup_jacobian(local, conditions.markups(None))[0]
+        return conditions.markup_jacobian(conditions.on_prices(local, conditions.markups(None)))[0]
 
-    def not_maximised(
+    def examine(
         self, prices: Array, markups: Array, wanted: Array, cost_slopes: CostSlopes | None
-    ) -> Array:
-        flags, keep = np.zeros(len(prices), dtype=bool), self.players.keep * np.ones(len(prices))
+    ) -> Examination:
+        found = Examination(np.zeros(len(prices), dtype=bool), [])
+        keep = self.players.keep * np.ones(len(prices))
         for positions, local in self.batches(prices, wanted):
             conditions = self.conditions(local, positions)
-            slopes = cost_slopes and cost_slopes(positions)
-            hessian = keep[positions, None] * conditions.hessian(local, markups[positions], slopes)
+            on_prices = conditions.on_prices(local, markups[positions])
+            hessian = conditions.hessian(on_prices, cost_slopes and cost_slopes(positions))
+            hessian *= keep[positions, None]
             free = ~conditions.frozen
             own = same(self.game.choosers[positions]) & free[:, None] & free[..., None]
             loss = np.where(own, -(hessian + hessian.mT), conditions.identity)
-            flags[positions] = not_positive_definite(loss)
-        return flags
+            found.not_maximised[positions] = not_positive_definite(loss)
+            if self.linearises:
+                matrices = zip(conditions.markup_jacobian(on_prices), local.jacobian)
+                found.responses.extend(zip(positions, (partial(_respond, *m) for m in matrices)))
+        return found
+
+
+def _respond(markups: Array, shares: Array, change: Array) -> tuple[Array, Array]:
+    return markups @ change, shares @ change

@@ -16,7 +16,7 @@ Under logit this is 1 + K / (s_0 + B), over the price coefficient.
 import numpy as np
 
 from marketlab.conduct.game import Game, GamePricing
-from marketlab.conduct.pricing import Players
+from marketlab.conduct.pricing import Evaluation, Players
 from marketlab.demand.logit_system import LogitSystem
 from marketlab.numerics.arrays import Array, Groups
 
@@ -26,6 +26,7 @@ class LogitPricing(GamePricing):
 
     def __init__(self, system: LogitSystem, players: Players, game: Game) -> None:
         super().__init__(system, players, game)
+        self.linearises = False
         choosers = Groups(game.choosers, int(game.choosers.max()) + 1)
         self._firms = system.markets.cross(choosers)
         self._cells = system.nests.cross(choosers) if system.rho else self._firms
@@ -33,11 +34,9 @@ class LogitPricing(GamePricing):
     def observed(self) -> Array:
         return self._markups(self.system.observed_shares, None)
 
-    def evaluate(
-        self, prices: Array, wanted: Array, margins: Array | None = None
-    ) -> tuple[Array, Array]:
+    def evaluate(self, prices: Array, wanted: Array, margins: Array | None = None) -> Evaluation:
         shares = self.system.shares(prices)
-        return shares, self._markups(shares, margins)
+        return Evaluation(shares, self._markups(shares, margins), self.system.own_slopes(shares))
 
     def _markups(self, shares: Array, margins: Array | None) -> Array:
         system, frozen, keep = self.system, self.players.frozen, self.players.keep

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from marketlab.conduct.agent_markups import AgentPricing, suits
 from marketlab.conduct.base import BuiltInConduct, MarketState
 from marketlab.conduct.composites import over_composites
 from marketlab.conduct.conditions import Conditions
@@ -12,6 +13,7 @@ from marketlab.conduct.game import Game, GamePricing
 from marketlab.conduct.logit_markups import LogitPricing
 from marketlab.conduct.pricing import Players, Pricing
 from marketlab.conduct.weights import ProfitWeights
+from marketlab.demand.agents import AgentSystem
 from marketlab.demand.logit_system import LogitSystem
 from marketlab.demand.system import DemandSystem
 from marketlab.model.labels import Labelled, as_list
@@ -36,6 +38,8 @@ class Oligopoly(BuiltInConduct):
         game = self._game(players, players.owners)
         if isinstance(system, LogitSystem) and game.weights is None:
             return LogitPricing(system, players, game)
+        if isinstance(system, AgentSystem) and suits(system, players, game):
+            return AgentPricing(system, players, game)
         return over_composites(GamePricing(system, players, game), game.choosers)
 
     def market_markups(self, state: MarketState) -> Array:

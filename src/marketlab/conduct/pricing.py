@@ -7,6 +7,7 @@ In these terms a tax that differs within a firm only reweights its products (`Pl
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,27 @@ from marketlab.numerics.derivatives import partial_derivative
 
 #: Maps a batch of positions to d break-even price[j] / d share[k].
 CostSlopes = Callable[[Array], Array]
+
+
+#: Maps a small change in prices to those in markups and, if costs depend on them, shares.
+Response = Callable[[Array], tuple[Array, Array | None]]
+
+
+class Evaluation(NamedTuple):
+    """The last two are rough derivatives of share and markup in own price, to guide a solver."""
+
+    shares: Array
+    markups: Array
+    own_slopes: Array
+    own_response: Array | float = 0.0
+
+
+@dataclass(frozen=True)
+class Examination:
+    """The rows where second-order conditions fail, and (positions, response) by market."""
+
+    not_maximised: Array
+    responses: list[tuple[Array, Response]]
 
 
 @dataclass(frozen=True)
@@ -55,8 +77,12 @@ def same(codes: Array) -> Array:
 class Pricing(ABC):
     """A conduct at work on some markets."""
 
-    #: Whether each firm maximises a profit whose second-order conditions `not_maximised` tests.
+    #: Whether each firm maximises a profit whose second-order conditions `examine` tests.
     maximises = False
+    #: Whether `examine` gives responses, which then cost less than differences of `evaluate`.
+    linearises = False
+    #: Whether `iterate` can differ from `evaluate`.
+    approximates = False
 
     def __init__(self, system: DemandSystem, players: Players) -> None:
         self.system, self.players = system, players
@@ -68,27 +94,35 @@ class Pricing(ABC):
         return self.system.jacobian_noise
 
     @abstractmethod
-    def evaluate(
-        self, prices: Array, wanted: Array, margins: Array | None = None
-    ) -> tuple[Array, Array]:
-        """Return (shares, markups) in the wanted markets. `margins` are those of frozen rows."""
+    def evaluate(self, prices: Array, wanted: Array, margins: Array | None = None) -> Evaluation:
+        """Evaluate the wanted markets. `margins` are those of frozen rows."""
+
+    def iterate(
+        self, prices: Array, wanted: Array, margins: Array | None, exact: bool
+    ) -> Evaluation:
+        """As `evaluate`, but unless `exact`, with any error that fades as prices settle."""
+        return self.evaluate(prices, wanted, margins)
 
     def observed(self) -> Array:
         """Return markups at the observed prices."""
-        return self.evaluate(self.system.observed_prices, self.everywhere)[1]
+        return self.evaluate(self.system.observed_prices, self.everywhere).markups
+
+    def at_observed_shares(self, break_even: Array) -> Array:
+        """Return the prices that other costs would bring, were shares to stay as observed."""
+        return break_even + self.observed()
 
     def markup_jacobian(self, prices: Array) -> Array:
         """Return d markup[j] / d price[k], for a system of one market."""
 
         def markups(at: Array) -> Array:
-            return self.evaluate(at, self.everywhere)[1]
+            return self.evaluate(at, self.everywhere).markups
 
         return np.array([partial_derivative(markups, prices, k) for k in range(len(prices))]).T
 
-    def not_maximised(
+    def examine(
         self, prices: Array, markups: Array, wanted: Array, cost_slopes: CostSlopes | None
-    ) -> Array:
-        """Flag the rows of firms that fail their second-order conditions."""
+    ) -> Examination:
+        """Take second derivatives in the wanted markets."""
         raise NotImplementedError
 
 
@@ -102,12 +136,11 @@ class DensePricing(Pricing):
     def batches(self, prices: Array, wanted: Array) -> Iterator[tuple[Array, Local]]:
         return self.system.locals(prices, wanted)
 
-    def evaluate(
-        self, prices: Array, wanted: Array, margins: Array | None = None
-    ) -> tuple[Array, Array]:
-        shares, markups = np.zeros((2, len(prices)))
+    def evaluate(self, prices: Array, wanted: Array, margins: Array | None = None) -> Evaluation:
+        shares, markups, slopes = np.zeros((3, len(prices)))
         for positions, local in self.batches(prices, wanted):
             known = None if margins is None else margins[positions]
             shares[positions] = local.shares
             markups[positions] = self.solve(local, positions, prices[positions], known)
-        return shares, markups
+            slopes[positions] = np.einsum("bjj->bj", local.jacobian)
+        return Evaluation(shares, markups, slopes)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from marketlab.conduct.base import BuiltInConduct
-from marketlab.conduct.pricing import Players, Pricing
+from marketlab.conduct.pricing import Evaluation, Players, Pricing
 from marketlab.demand.system import DemandSystem
 from marketlab.errors import DataError, SpecificationError, check_number
 from marketlab.model.columns import complete_floats
@@ -52,13 +52,15 @@ class _RulePricing(Pricing):
     def observed(self) -> Array:
         return self._slope * self.system.observed_prices + self._level
 
-    def evaluate(
-        self, prices: Array, wanted: Array, margins: Array | None = None
-    ) -> tuple[Array, Array]:
-        return self.system.shares(prices), self._slope * prices + self._level
+    def evaluate(self, prices: Array, wanted: Array, margins: Array | None = None) -> Evaluation:
+        markups = self._slope * prices + self._level
+        return Evaluation(self.system.shares(prices), markups, np.zeros(len(prices)))
 
     def markup_jacobian(self, prices: Array) -> Array:
         return np.diag(self._slope)
+
+    def at_observed_shares(self, break_even: Array) -> Array:
+        return (break_even + self._level) / (1 - self._slope)
 
 
 class ConstantMarkup(_Rule):
@@ -120,13 +122,11 @@ class SuppliedMarkups(ConstantMarkup):
 
 
 class _SuppliedPricing(_RulePricing):
-    def evaluate(
-        self, prices: Array, wanted: Array, margins: Array | None = None
-    ) -> tuple[Array, Array]:
+    def evaluate(self, prices: Array, wanted: Array, margins: Array | None = None) -> Evaluation:
         raise SpecificationError(
             "SuppliedMarkups are known at the observed prices alone, so they give no "
             "counterfactual. Use ConstantMarkup to hold them fixed, or subclass Conduct."
         )
 
     def markup_jacobian(self, prices: Array) -> Array:
-        return self.evaluate(prices, self.everywhere)[1]
+        return self.evaluate(prices, self.everywhere).markups

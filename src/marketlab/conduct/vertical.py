@@ -90,7 +90,7 @@ class VerticalPricing(DensePricing):
         retail = self._retail.conditions(self.players, positions, shares, jacobian, None)
         downstream = retail.markups(None)
         # Retail prices are p = w + downstream(p), which gives demand's slope in wholesale prices.
-        response = retail.identity - retail.markup_jacobian(local, downstream)
+        response = retail.identity - retail.markup_jacobian(retail.on_prices(local, downstream))
         derived = solve(response.mT, jacobian.mT).mT
         wholesale = self._wholesale.conditions(
             self.players, positions, shares, derived, self._integrated

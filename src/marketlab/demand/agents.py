@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,32 +42,77 @@ class Population(ABC):
     def local(self, products: Array, prices: Array) -> Local: ...
 
 
+class Scaled(NamedTuple):
+    """Probabilities times each agent's `root`, and their sums with weights w, w |a| and w a^2."""
+
+    key: Array
+    products: Array
+    matrix: Array
+    sums: Array
+    shift: Array
+    total: Array
+
+
 class LinearPopulation(Population):
     """Utility linear in price, with no nests: the compiled path."""
 
     def __init__(self, utility: Array, slopes: Array, weights: Array, prices: Array) -> None:
         self.utility, self.slopes = np.ascontiguousarray(utility), np.array(slopes)
-        self.weights, self.prices = weights, prices
+        self.weights, self.prices, self._best = weights, prices, utility.max(axis=0)
+        self._last: Scaled | None = None
+        #: Whether every agent has a positive weight and dislikes paying, so that `root` exists.
+        self.regular = bool((weights > 0).all() and (slopes < 0).all())
 
-    def _evaluate(self, products: Array, prices: Array) -> tuple[Array, Array]:
-        from marketlab.demand._kernels import choice_probabilities
+    @cached_property
+    def root(self) -> Array:
+        return np.sqrt(-self.weights * self.slopes)
 
-        out = np.empty((len(products), len(self.slopes)))
+    def _exponentiate(self, products: Array, prices: Array) -> tuple[Array, Array, Array]:
+        from marketlab.demand._kernels import exponentiate
+
         change = prices - self.prices[products]
-        return out, choice_probabilities(self.utility, self.slopes, products, change, out)
+        return exponentiate(self.utility, self._best, self.slopes, products, change)
+
+    @cached_property
+    def _moments(self) -> Array:
+        return self.weights / self.root * (-self.slopes) ** np.arange(3)[:, None]
+
+    def scaled_probabilities(self, products: Array, prices: Array) -> Scaled:
+        from marketlab.demand._kernels import scale_and_sum
+
+        # An equilibrium is visited three times: by the solver, by its checks, and for surplus.
+        key, last = self._key(products, prices), self._last
+        if last is None or not (
+            np.array_equal(last.key, key) and np.array_equal(last.products, products)
+        ):
+            matrix, shift, total = self._exponentiate(products, prices)
+            sums = scale_and_sum(matrix, self.root / total, self._moments)
+            last = self._last = Scaled(key, products, matrix, sums, shift, total)
+        return last
+
+    def _key(self, products: Array, prices: Array) -> Array:
+        key = np.full(len(self.prices), np.inf)
+        key[products] = prices
+        return key
 
     def probabilities(self, products: Array, prices: Array) -> Array:
-        return self._evaluate(products, prices)[0]
+        matrix, _, total = self._exponentiate(products, prices)
+        matrix *= 1 / total
+        return matrix
 
     def surpluses(self, products: Array, prices: Array) -> Array:
-        return money_value(self._evaluate(products, prices)[1], self.slopes)
+        if self._last is not None and np.array_equal(self._last.key, self._key(products, prices)):
+            shift, total = self._last.shift, self._last.total
+        else:
+            _, shift, total = self._exponentiate(products, prices)
+        return money_value(shift + np.log(total), self.slopes)
 
     def price_slopes(self, products: Array, prices: Array) -> Array:
         return np.broadcast_to(self.slopes, (len(products), len(self.slopes)))
 
     def predictor(self, products: Array, prices: Array) -> Callable[[Array], Array]:
-        chances, inclusive = self._evaluate(products, prices)
-        return share_predictor(chances, np.exp(-inclusive), self.weights)
+        matrix, shift, _ = self._exponentiate(products, prices)
+        return share_predictor(matrix, np.exp(-shift), self.weights)
 
     def local(self, products: Array, prices: Array) -> Local:
         return LinearLocal(self.probabilities(products, prices), self.weights, self.slopes)
@@ -88,11 +134,11 @@ class LinearLocal(Local):
     def curvature(self, weights: Array, directions: Array) -> Array:
         # For one agent, the second derivatives are the third central moments of the choice.
         chances, values, along = self.probabilities, weights[0], directions[0].T
-        scaled = chances * (self.weights * self.slopes**2)
-        mean_value, mean_move = values @ chances, along @ chances
-        pairs = chances @ scaled.T
-        result = (2 * mean_value * mean_move - (values * along) @ chances) @ scaled.T
-        result += values * (along * scaled.sum(axis=1) - along @ pairs) - along * (values @ pairs)
+        moments = self.weights * self.slopes**2
+        pairs = -weighted_gram(chances, -moments)
+        result = ((values @ chances) * (along @ chances) * (2 * moments)) @ chances.T
+        result += values * (along * (chances @ moments) - along @ pairs)
+        result -= along * (values @ pairs) + (values * along) @ pairs
         return result[None]
 
 
@@ -156,8 +202,7 @@ class AgentSystem(DemandSystem):
             demand._population(code, selection.rows[span], shift[span])
             for code, span in zip(self.market_codes, self.markets.spans())
         ]
-        self.linear = all(isinstance(each, LinearPopulation) for each in self.populations)
-        if self.linear:
+        if all(isinstance(each, LinearPopulation) for each in self.populations):
             self.curvature_noise = 0.0
 
     def visit(

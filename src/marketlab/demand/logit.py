@@ -1,6 +1,5 @@
 """Logit and NestedLogit, from known parameters or fitted."""
 
-import re
 from functools import cached_property
 from typing import Literal
 
@@ -182,8 +181,8 @@ def _regress(
 ) -> Regression:
     sample = Sample(market, missing, cluster)
     effects = sample.effects(absorb)
-    exogenous = sample.variables(formula, intercept=not effects)
-    if market._roles["price"] in re.findall(r"\w+", " ".join(exogenous.names)):
+    exogenous, roles = sample.shifters(formula, intercept=not effects)
+    if "price" in roles:
         raise SpecificationError(
             f"Leave {market._roles['price']!r} out of the formula: price is always included, "
             "linearly and instrumented. For other forms, estimate in pyblp and use PyBLPDemand."

@@ -80,11 +80,15 @@ class LogitSystem(DemandSystem):
     def surplus(self, prices: Array) -> Array:
         return self._evaluate(prices)[1] / -self.price_coefficient
 
-    def own_log_slopes(self, prices: Array) -> Array:
-        shares = self.shares(prices)
-        with np.errstate(invalid="ignore"):
-            within = np.where(np.isfinite(prices), shares / self.nests.total(shares), np.nan)
+    def _own_log_slopes(self, shares: Array) -> Array:
+        within = shares / np.maximum(self.nests.total(shares), 1e-300) if self.rho else 0.0
         return self.price_coefficient * ((1 - self.rho * within) / (1 - self.rho) - shares)
+
+    def own_log_slopes(self, prices: Array) -> Array:
+        return np.where(np.isfinite(prices), self._own_log_slopes(self.shares(prices)), np.nan)
+
+    def own_slopes(self, shares: Array) -> Array:
+        return shares * self._own_log_slopes(shares)
 
     def locals(self, prices: Array, wanted: Array) -> Iterator[tuple[Array, Local]]:
         shares = self.shares(prices)

@@ -39,7 +39,7 @@ def format_cell(value: Any, spec: str | None) -> str:
     return f"{value:,}" if isinstance(value, Integral) else format_number(float(value))
 
 
-def _label(label: Any) -> str:
+def format_label(label: Any) -> str:
     return " ".join(map(str, label)) if isinstance(label, tuple) else str(label)
 
 
@@ -56,10 +56,12 @@ class Table:
         """The header and the body as text, with the row labels first."""
         frame = self.frame
         corner = " ".join(str(name) for name in frame.index.names if name is not None)
-        columns = [[corner, *map(_label, frame.index)]]
+        columns = [[corner, *map(format_label, frame.index)]]
         for position, name in enumerate(frame.columns):
             spec = self.formats.get(name)
-            columns.append([_label(name), *(format_cell(v, spec) for v in frame.iloc[:, position])])
+            columns.append(
+                [format_label(name), *(format_cell(v, spec) for v in frame.iloc[:, position])]
+            )
         return [list(row) for row in zip(*columns)]
 
     def __repr__(self) -> str:

@@ -13,8 +13,8 @@ from marketlab.numerics.arrays import Array, read_only
 TAX_ROLES = ("tariff", "sales_tax", "unit_tax")
 
 
-def drop_zero_shares(frame: pd.DataFrame, roles: Mapping[str, str], drop: bool) -> pd.DataFrame:
-    """Refuse rows that sold nothing, or drop them if asked."""
+def rows_with_sales(frame: pd.DataFrame, roles: Mapping[str, str], drop: bool) -> Array:
+    """Flag the rows that sold something. The others are refused, unless they are to be dropped."""
     sales = column(frame, roles["share" if "share" in roles else "quantity"])
     zero = as_floats(sales) == 0
     if not drop or zero.all():
@@ -25,10 +25,9 @@ def drop_zero_shares(frame: pd.DataFrame, roles: Mapping[str, str], drop: bool) 
             "Demand cannot be inverted at a zero share. If those products were not on sale, "
             'pass zero_shares="drop".',
         )
-    if not zero.any():
-        return frame
-    warn(f"Dropped {name_rows(frame.index, zero)} with no sales.")
-    return frame[~zero]
+    if zero.any():
+        warn(f"Dropped {name_rows(frame.index, zero)} with no sales.")
+    return ~zero
 
 
 def read_amounts(

@@ -25,9 +25,7 @@ def copy_table(table: Any, what: str) -> pd.DataFrame:
     for level in frame.index.names:
         if isinstance(level, str) and level not in frame.columns and level != "row":
             frame[level] = frame.index.get_level_values(level)
-    if isinstance(frame.index, pd.MultiIndex):
-        frame = frame.reset_index(drop=True)
-    frame.index = frame.index.rename("row")
+    frame.index = frame.index.to_flat_index().rename("row")
     return frame
 
 

@@ -56,7 +56,12 @@ def _with_formulaic(
         )
     try:
         parsed = formulaic.Formula(formula)
-        inputs = {str(name): lookup(str(name)) for name in sorted(parsed.required_variables)}
+        # formulaic leaves out the arguments of transforms that keep state, such as poly(x, 2).
+        inner = re.findall(
+            r"\b(?:poly|center|scale|standardize|bs|cs|cr|cc)\(\s*(\w+)\s*[,)]", formula
+        )
+        names = sorted({*map(str, parsed.required_variables), *inner})
+        inputs = {name: lookup(name) for name in names}
         table = pd.DataFrame(
             {name: _prepared(values, formula).array for name, values in inputs.items()},
             pd.RangeIndex(len(index)),

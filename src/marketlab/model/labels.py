@@ -1,6 +1,7 @@
 """Ids and their lookup. Case and outer spaces never matter when a user names a label."""
 
 from collections.abc import Iterable
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,8 @@ def fold(label: Any) -> str:
     """The form in which labels are compared: 3, 3.0 and " 3" agree, as do "JP" and "jp"."""
     if isinstance(label, tuple):
         return " / ".join(fold(part) for part in label)
+    if isinstance(label, np.datetime64 | date):
+        label = pd.Timestamp(label).isoformat().removesuffix("T00:00:00")
     if isinstance(label, float | np.floating) and float(label).is_integer():
         label = int(label)
     return str(label).strip().casefold()
@@ -22,9 +25,11 @@ def fold(label: Any) -> str:
 
 def as_list(labels: Any) -> list[Any]:
     """Accept one label or several."""
+    if hasattr(labels, "__array__") and not isinstance(labels, pd.DataFrame):
+        return pd.Index(np.atleast_1d(labels)).tolist()
     if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
         return [labels]
-    return np.asarray(labels).tolist() if hasattr(labels, "__array__") else list(labels)
+    return list(labels)
 
 
 class Labelled(Groups):

@@ -56,9 +56,8 @@ class Levies:
                 f"These rules fall on no product in the markets solved: {listing(idle, 3)}."
             )
         if self._absent:
-            self.notes.append(
-                f"These members of groups are not in the data: {listing(sorted(map(str, self._absent)), 30)}."
-            )
+            names = listing(sorted(map(str, self._absent)), 30)
+            self.notes.append(f"These members of groups are not in the data: {names}.")
 
     def _apply(self, rule: Rule) -> bool:
         """Return whether the rule fell on anything."""

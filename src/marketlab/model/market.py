@@ -11,7 +11,7 @@ import xarray as xr
 from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import DataError, SpecificationError, UnknownLabelError, check_choice
 from marketlab.model import summaries
-from marketlab.model.amounts import drop_zero_shares, read_amounts
+from marketlab.model.amounts import read_amounts, rows_with_sales
 from marketlab.model.columns import column, complete_labels, copy_table, name_rows
 from marketlab.model.ids import ID_ROLES, read_ids
 from marketlab.model.labels import Labelled, as_list
@@ -28,9 +28,20 @@ class Market(Summarised):
     """
 
     def __init__(
-        self, frame: pd.DataFrame, roles: Mapping[str, str], home: Any, tariff_base: str
+        self,
+        frame: pd.DataFrame,
+        roles: Mapping[str, str],
+        home: Any,
+        tariff_base: str,
+        production_level: str | None,
     ) -> None:
         self._frame, self._roles, self._tariff_base = frame, dict(roles), tariff_base
+        self._production_level, self._has_size = (
+            production_level,
+            bool(roles.keys() & {"size", "quantity"}),
+        )
+        #: The user's index, and which of its rows were kept.
+        self._source = frame.index, np.arange(len(frame))
         self._ids = read_ids(frame, roles, home)
         self._amounts = read_amounts(frame, roles, self._ids["market"])
         self.home = home
@@ -54,6 +65,7 @@ class Market(Summarised):
         plant: str | None = None,
         headquarters: str | None = None,
         production: str | None = None,
+        production_level: str | None = None,
         foreign_parts: str | None = None,
         tariff: str | None = None,
         tariff_base: Literal["cost", "price"] = "cost",
@@ -83,6 +95,8 @@ class Market(Summarised):
             plant: The plant's id. By default a firm has one plant in each of its origins.
             headquarters: The country that receives the profit. By default, the origin.
             production: Total output at the level where scale accrues. By default, sales.
+            production_level: What each figure of `production` is the total of: "product",
+                "plant", "firm" or a column. It is needed only where the figures leave it unclear.
             foreign_parts: The fraction of parts made outside `home`.
             tariff: The tariff rate already in force, as a fraction.
             tariff_base: Whether that tariff falls on marginal cost or on the pre-tax price.
@@ -99,7 +113,14 @@ class Market(Summarised):
         given.update(foreign_parts=foreign_parts, sales_tax=sales_tax, unit_tax=unit_tax)
         named = {role: column(frame, name).name for role, name in given.items() if name is not None}
         roles = assign_roles(frame.columns, named)
-        return cls(drop_zero_shares(frame, roles, zero_shares == "drop"), roles, home, tariff_base)
+        kept = rows_with_sales(frame, roles, zero_shares == "drop")
+        result = cls(
+            frame if kept.all() else frame[kept], roles, home, tariff_base, production_level
+        )
+        result._source = frame.index, np.flatnonzero(kept)
+        if production_level is not None:
+            result._labels(production_level)
+        return result
 
     def __len__(self) -> int:
         return len(self._frame)
@@ -247,6 +268,10 @@ class Market(Summarised):
         index = self._frame.index if rows is None else self._frame.index[rows]
         if isinstance(values, xr.DataArray) and values.dims == ("row",) and "row" in values.coords:
             values = values.to_series()
+        if isinstance(values, pd.Series):
+            values = values.set_axis(values.index.to_flat_index())
+            if rows is None and len(values) > len(index) and values.index.equals(self._source[0]):
+                values = values.iloc[self._source[1]]
         if isinstance(values, pd.Series) and not values.index.equals(index):
             if not (values.index.is_unique and index.isin(values.index).all()):
                 raise DataError(

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from marketlab.errors import warn
 from marketlab.model.columns import refuse
 from marketlab.numerics.arrays import Array, Groups
 
@@ -31,36 +32,56 @@ def _one_market_a_period(market: "Market") -> bool:
 
 
 def output_pools(market: "Market", level: str) -> tuple[Groups, Array]:
-    """Return the pools at a level, and each row's pool's output.
-
-    Production that is one number in every pool is the pool's total already. Otherwise it is each
-    product's own, and is summed over the pool's products.
-    """
+    """Return the pools at a level, and each row's pool's output."""
     pools = pool_groups(market, level)
-    if "production" not in market._amounts:
-        return pools, pools.total(market._amounts["quantity"])
-    production = market._amounts["production"]
-    if _is_pooled(production, pools):
-        return pools, production
-    lines = pool_groups(market, "product").cross(pools)
+    if "production" in market._amounts:
+        units = _production_units(market, pools)
+        return pools, pools.total(market._amounts["production"] / units.sizes[units.ids])
+    several = not _one_market_a_period(market)
+    if several and not market._has_size and pools.varies(market._ids["market"].ids).any():
+        warn(
+            "The Market has no size, so output adds up shares as if all markets were equally large."
+        )
+    return pools, pools.total(market._amounts["quantity"])
+
+
+def _production_units(market: "Market", pools: Groups) -> Groups:
+    """Group the rows that repeat one figure of production.
+
+    Unless the user names their level, they are the pools if each has one figure, and otherwise the
+    products, provided that no two in a pool share a figure.
+    """
+    production, level = market._amounts["production"], market._production_level
+    column, known = market._column(market._roles["production"]), np.isfinite(production)
+    if level is None and not pools.take(np.flatnonzero(known)).varies(production[known]).any():
+        return pools
+    units = pool_groups(market, level or "product")
+    remedy = 'Say what each figure is the total of, as in production_level="plant".'
     refuse(
-        market._column(market._roles["production"]),
-        lines.varies(production),
-        "differs between the destinations of one product, origin and period",
-        "It is total output, wherever that is sold.",
+        column,
+        units.varies(production),
+        f"varies within one {level or 'product'}, origin and period",
+        remedy,
     )
-    return pools, pools.total(production / lines.sizes[lines.ids])
-
-
-def _is_pooled(production: Array, pools: Groups) -> bool:
-    known = np.flatnonzero(np.isfinite(production))
-    return not pools.take(known).varies(production[known]).any()
+    refuse(
+        column,
+        units.varies(pools.ids),
+        "is the total of several pools of output",
+        "Pool at a wider level.",
+    )
+    if level is None:
+        figures = pools.cross(Groups.of(np.nan_to_num(production)))
+        refuse(
+            column,
+            known & figures.varies(units.ids),
+            "repeats a figure across products, so a sum might count it twice,",
+            remedy,
+        )
+    return units
 
 
 def production_after(market: "Market", level: str, quantity: Array) -> Array:
     """The column of production, were sales to change and sales elsewhere stay as they are."""
-    production, pools = market._amounts["production"], pool_groups(market, level)
-    if not _is_pooled(production, pools):
-        pools = pool_groups(market, "product").cross(pools)
-    elsewhere = np.maximum(production - pools.total(market._amounts["quantity"]), 0)
-    return elsewhere + pools.total(quantity)
+    units = _production_units(market, pool_groups(market, level))
+    elsewhere = market._amounts["production"] - units.total(market._amounts["quantity"])
+    return np.maximum(elsewhere, 0) + units.total(quantity)

@@ -37,6 +37,7 @@ class Sample:
         self.used = np.ones(len(market), dtype=bool)
         self.notes: list[str] = []
         self.cluster = cluster
+        self._read: set[str] = set()
         self._clusters = None if cluster is None else self._groups(cluster)
 
     @property
@@ -77,6 +78,12 @@ class Sample:
         if isinstance(terms, str):
             return self._formula(terms, intercept)
         tables = (pd.DataFrame, pd.Series, Variables)
+        if (
+            isinstance(terms, np.ndarray)
+            and terms.dtype.kind in "fiub"
+            and len(terms) == len(self.used)
+        ):
+            terms = pd.DataFrame(terms, self.market._frame.index).add_prefix("column ")
         parts = [] if terms is None else [terms] if isinstance(terms, tables) else as_list(terms)
         if not all(isinstance(part, (str, *tables)) for part in parts):
             raise SpecificationError(
@@ -101,9 +108,20 @@ class Sample:
             self.require(name, ~np.isfinite(each))
         return table
 
+    def _lookup(self, name: str) -> pd.Series:
+        values, market = self.market._column(name), self.market
+        own = [role for role, column in market._roles.items() if column == name]
+        self._read.update(own if name in market._frame else [name])
+        return values
+
+    def shifters(self, formula: str, intercept: bool) -> tuple[Variables, set[str]]:
+        """Return a formula's variables, and the roles, such as "price", of the columns it reads."""
+        self._read = set()
+        return self.variables(formula, intercept=intercept), set(self._read)
+
     def _formula(self, terms: str, intercept: bool) -> Variables:
         market = self.market
-        variables, gaps = evaluate(terms.strip() or "1", market._column, market._frame.index)
+        variables, gaps = evaluate(terms.strip() or "1", self._lookup, market._frame.index)
         for name, rows in gaps.items():
             self.require(name, rows)
         if not intercept and variables.names[:1] == (INTERCEPT,):

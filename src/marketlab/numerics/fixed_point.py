@@ -26,7 +26,7 @@ class FixedPoint:
 
 def block_norms(blocks: Segments, values: Array) -> Array:
     """Each block's largest absolute value, infinite if any is not a number."""
-    return np.nan_to_num(blocks.max(np.abs(values)), nan=np.inf, posinf=np.inf)
+    return np.fmin(blocks.max(np.abs(values)), np.inf)
 
 
 def accelerate(
@@ -38,12 +38,13 @@ def accelerate(
     tolerance: float,
     limit: int,
     largest_step: float,
+    patience: int = 50,
     memory: int = 10,
 ) -> FixedPoint:
     """Iterate with Anderson acceleration, and return each block's best point.
 
     A block whose residual jumps goes back to its best point, forgets its history and halves its
-    step. The caller decides what to do with blocks that end above the tolerance.
+    step, up to `patience` times. The caller deals with blocks that end above the tolerance.
     """
     ids, active = blocks.ids, active.copy()
     memory = min(memory, int(blocks.sizes.max()) + 1)
@@ -71,6 +72,7 @@ def accelerate(
             x, f = np.where(rows, best_x, x), np.where(rows, best_f * active[ids], f)
             x_changes[:, rows] = f_changes[:, rows] = gram[lost] = 0
             damping[lost] /= 2
+            active &= damping > 0.5**patience
         if iteration:
             slot, kept = iteration % memory, ~lost[ids]
             x_changes[slot], f_changes[slot] = (x - last_x) * kept, (f - last_f) * kept

@@ -34,7 +34,11 @@ class Variables:
         return Variables(self.names, self.values[:, rows])
 
     def join(self, other: "Variables") -> "Variables":
-        return Variables(self.names + other.names, np.vstack([self.values, other.values]))
+        """Stack two sets. A name that repeats gets a number, so that each can be looked up."""
+        names: dict[str, None] = {}
+        for name in self.names + other.names:
+            names[f"{name} ({len(names) + 1})" if name in names else name] = None
+        return Variables(tuple(names), np.vstack([self.values, other.values]))
 
 
 def orthonormalise(variables: Array, lengths: Array) -> tuple[Array, Array, Array]:
@@ -82,16 +86,16 @@ class IVDesign:
     ) -> None:
         self.effects, self.clusters = effects, clusters
         self.observations = exogenous.values.shape[1]
-        both = exogenous.join(instruments)
-        lengths = _lengths(both.values)
-        basis, triangle, kept = orthonormalise(self._absorb(both.values), lengths)
+        both = np.vstack([exogenous.values, instruments.values])
+        lengths = _lengths(both)
+        basis, triangle, kept = orthonormalise(self._absorb(both), lengths)
         split = len(exogenous.names)
         rank = int(kept[:split].sum())
         self._controls, self._triangle = basis[:rank], triangle[:rank, :rank]
         #: Orthonormal excluded instruments, with the exogenous variables partialled out.
         self.instruments = basis[rank:]
 
-        names = np.array(both.names, dtype=object)
+        names = np.array(exogenous.names + instruments.names, dtype=object)
         self.exogenous_names = tuple(names[:split][kept[:split]])
         self.instrument_names = tuple(names[split:][kept[split:]])
         self.endogenous_names = endogenous.names

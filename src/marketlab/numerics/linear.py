@@ -25,7 +25,11 @@ def not_positive_definite(matrices: Array) -> Array:
     diagonal = np.einsum("bjj->bj", matrices)
     flags = ~(diagonal > 0) | ~np.isfinite(matrices).all(axis=2)
     scale = np.where(flags, 0, 1 / np.sqrt(np.where(flags, 1, diagonal)))
-    unit = np.nan_to_num(matrices) * scale[:, :, None] * scale[:, None, :]
+    unit = (
+        (np.nan_to_num(matrices) if flags.any() else matrices)
+        * scale[:, :, None]
+        * scale[:, None, :]
+    )
     np.einsum("bjj->bj", unit)[:] = 1
     try:
         np.linalg.cholesky(unit)

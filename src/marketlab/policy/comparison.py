@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
+from marketlab.display.table import format_label
 from marketlab.errors import SpecificationError, UnknownLabelError, listing
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.policy.counterfactual import counterfactual
@@ -48,10 +49,12 @@ class Comparison(Summarised, Mapping[Any, Counterfactual]):
         return pd.concat({name: as_series(statistic(each)) for name, each in self.items()}, axis=1)
 
     def summary(self) -> Summary:
+        where: dict[str, list[Any]] = {}
+        for name, each in self.items():
+            for message in each.warnings:
+                where.setdefault(message, []).append(format_label(name))
         cautions = [
-            f"Warning, {name}: {message}"
-            for name, each in self.items()
-            for message in each.warnings
+            f"Warning for {'; '.join(names)}: {message}" for message, names in where.items()
         ]
         return Summary("Counterfactuals compared", figures_table(self.to_frame()), *cautions)
 

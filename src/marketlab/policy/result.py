@@ -114,7 +114,7 @@ class Counterfactual(Summarised):
 
     @property
     def revenue(self) -> pd.DataFrame:
-        """The change in tariff revenue on goods and on parts, for all governments and for home's."""
+        """The change in tariff revenue on goods and on parts, for all governments and for home."""
         scopes = {"all": False, "domestic": True} if tables.has_home(self) else {"all": False}
         columns = {
             scope: {

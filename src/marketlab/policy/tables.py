@@ -95,9 +95,8 @@ def welfare_table(result: "Counterfactual", units: str = MONEY) -> Table:
         basis = "firms based" if "headquarters" in market._ids else "products made"
         notes.append(f"Domestic profit is that of {basis} in {market.home}.")
     if result._variables["parts_duty"].any():
-        notes.append(
-            f"Of tariff revenue, {format_cell(flow_change(result, 'parts_duty', False), None)} is on parts."
-        )
+        parts = format_cell(flow_change(result, "parts_duty", domestic=False), None)
+        notes.append(f"Of all tariff revenue, {parts} is on parts.")
     return Table(f"Changes in welfare ({units})", frame, money_formats(frame), tuple(notes))
 
 

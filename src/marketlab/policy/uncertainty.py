@@ -66,7 +66,7 @@ def as_series(values: Any) -> pd.Series:
         )
     except (TypeError, ValueError) as error:
         raise SpecificationError(
-            f"A statistic must return numbers, a Series or a DataFrame, not {type(values).__name__}."
+            f"A statistic returns numbers, a Series or a DataFrame, not {type(values).__name__}."
         ) from error
 
 

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from marketlab.conduct.base import Conduct
 from marketlab.demand.base import Demand
 from marketlab.errors import SpecificationError, check_choice, check_level
@@ -80,6 +82,15 @@ def allow_for_demand(demand: Demand, candidates: Mapping[str, Candidate]) -> Arr
             "estimated_demand=True needs each row's influence on the demand estimates. Logit.fit "
             "and NestedLogit.fit give it, and so do pyblp results whose moments are all "
             "instruments times shocks (no micro or covariance moments)."
+        )
+    sample = next(iter(candidates.values())).data.sample
+    apart = (estimate.influence**2).sum(axis=1)
+    clusters = sample.clusters(slice(None))
+    together = apart if clusters is None else (clusters.sum(estimate.influence) ** 2).sum(axis=1)
+    if (np.maximum(apart, together) < 0.8 * np.diag(estimate.covariance)).any():
+        sample.note(
+            "Demand's standard errors are smaller under this test's clustering than demand itself "
+            "reports, so the allowance for them is too small. Pass the same cluster= to both."
         )
     models = [(each.implied.conduct, each.data) for each in candidates.values()]
     for each, gradient in zip(candidates.values(), demand_gradients(demand, estimate, models)):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from marketlab.conduct.pricing import Players
 from marketlab.display.figures import colour, plain, prepare_axes
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
@@ -76,18 +77,20 @@ def cross_validate(
     test: ConductTest,
     markets: Any = None,
     *,
-    shares: Literal["observed", "equilibrium"] = "observed",
+    shares: Literal["equilibrium", "observed"] = "equilibrium",
     executor: Executor | None = None,
 ) -> CrossValidation:
     """Predict each market's prices from a cost function estimated on the other markets.
 
     Predicted cost has no shock, and a fixed effect that the other markets lack takes their mean.
+    A dummy that they lack takes the base level, so absorb such columns.
 
     Args:
         test: From `compare_conduct`; its models, instruments and sample are used.
         markets: The markets to leave out, one at a time. By default, all.
-        shares: With `"observed"`, a price is predicted cost plus the markup, both at the
-            observed shares. With `"equilibrium"`, the market is solved at the predicted costs.
+        shares: With `"equilibrium"`, the market is solved at the predicted costs. With
+            `"observed"`, a price is predicted cost plus the markup at the observed shares, which
+            is quicker but flatters any model whose markup moves with the observed price itself.
         executor: Spreads the markets over a `concurrent.futures` executor or a Dask client.
     """
     check_choice("shares", shares, ("observed", "equilibrium"))
@@ -108,9 +111,11 @@ def cross_validate(
     names, notes = list(test._candidates), []
     predictions = pd.DataFrame(prices[scored], market._frame.index[scored], names)
     if unseen:
-        notes.append(
-            f"Fixed effects for {counted(unseen, 'row')} are not known from other markets."
+        warn(
+            message
+            := f"Other markets lack the fixed effects or dummies of {counted(unseen, 'row')}."
         )
+        notes.append(message)
     if (gone := scored & ~np.isfinite(prices).all(axis=1)).any():
         warn(
             message
@@ -136,15 +141,17 @@ def _predict(test: ConductTest, shares: str, code: int) -> tuple[Array, int]:
         index = fit.coefficients @ regressors.values[[regressors.names.index(n) for n in fit.names]]
         left = candidate.outcome[train] - index[train] - fit.residual
         effects, unknown = predict_effects(left, data.effects, train, rows)
+        lost = set(fit.design.dropped_regressors) - set(supply._fit.design.dropped_regressors)
+        unknown |= regressors.values[np.isin(regressors.names, list(lost))][:, rows].any(axis=0)
         unseen |= unknown & sample.used[rows]
         # Rows outside the regression keep their own costs, and are not scored.
         cost = np.where(
             sample.used[rows], data.cost.inverse(index[rows] + effects), supply._implied.cost[rows]
         )
         if shares == "observed":
-            prices.append(
-                supply._wedges.take(rows).break_even(cost) + supply._implied.markups[rows]
-            )
+            players = Players.observed(sample.market, rows, supply._wedges)
+            pricing = supply.conduct._pricing(supply.demand._one_market(rows), players)
+            prices.append(pricing.at_observed_shares(supply._wedges.take(rows).break_even(cost)))
         else:
             refitted = Supply(supply.demand, supply._implied, supply.cost, fit.slopes)
             prices.append(_equilibrium_prices(name, refitted, rows, cost))

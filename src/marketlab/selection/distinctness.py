@@ -40,13 +40,13 @@ class Distinctness(Summarised):
 
     def summary(self) -> Summary:
         rank = self._rank.set_axis(pd.Index(map(versus, self._rank.index), name="pair"))
-        failing = rank.index[~rank["distinct"]]
-        verdict = "The instruments are economically distinct for every pair of models."
+        failing = rank.index[~rank["distinct"] & (rank["statistic"] > 0)]
+        verdict = "The instruments are economically distinct for every pair of models that differ."
         if len(failing):
             verdict = (
-                f"For {listing(failing)}, the instruments move the models' difference in cost no "
-                "differently than they move output, so scale economies can explain it away. Add "
-                "an instrument that works through another channel."
+                f"For {listing(failing)}, the instruments move the models' difference in cost in "
+                "no way that the cost function cannot explain. Add an instrument that works "
+                "through another channel."
             )
         rank.columns = ["chi-square", "degrees of freedom", "p-value", "distinct"]
         tables = [Table("Rank condition", rank, {"chi-square": ",.1f", "p-value": ".3f"})]

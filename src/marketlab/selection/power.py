@@ -119,9 +119,9 @@ def _quality_slope(test: ConductTest, truth: str) -> float:
     """The rise in mean utility that goes with a unit of cost shock, other things equal."""
     supply = test.supplies[truth]
     quality = supply.demand._quality()
-    if quality is None or supply.regression is None:
+    if quality is None:
         return 0.0
-    fit = supply.regression._fit
+    fit = supply._fit
     left = fit.design.partial(quality[None, test._sample.rows])[0][0]
     shock = fit.residual - (fit.design.instruments @ fit.residual) @ fit.design.instruments
     return float(left @ shock / (shock @ shock))
@@ -129,9 +129,8 @@ def _quality_slope(test: ConductTest, truth: str) -> float:
 
 def _run_draws(test: ConductTest, truth: str, seeds: list[Any]) -> list[pd.DataFrame | str]:
     sample, supply, slope = test._sample, test.supplies[truth], _quality_slope(test, truth)
-    assert supply.regression is not None
     shock = np.zeros(len(sample.used))
-    shock[sample.rows] = supply.regression._fit.residual
+    shock[sample.rows] = supply._fit.residual
     clusters = sample.clusters(slice(None))
     ids = np.arange(len(shock)) if clusters is None else clusters.ids
     results: list[pd.DataFrame | str] = []

@@ -1,5 +1,6 @@
 """Marginal cost as sales move away from the observed ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -147,26 +148,44 @@ class CostCurve:
         """d log marginal cost / d log of the pool's output."""
         if self.output is None:
             return np.zeros(len(quantity))
-        return self._derivatives(quantity)[0] * self.outputs(quantity)[1] / self.marginal(quantity)
-
-    def _derivatives(self, quantity: Array) -> tuple[Array, Array]:
-        """Marginal cost's derivatives in the pool's output and in its siblings'."""
         _, output, siblings = self.outputs(quantity)
-        up, down = 1 + 1e-5, 1 - 1e-5
         with np.errstate(all="ignore"):
-            own = self._at(output * up, siblings) - self._at(output * down, siblings)
-            own = own / (2e-5 * output)
-            if siblings is None:
-                return own, np.zeros(len(output))
-            rest = self._at(output, siblings * up) - self._at(output, siblings * down)
-            return own, np.where(siblings > 0, rest / (2e-5 * siblings), 0)
+            return (
+                _slope(lambda x: self._at(x, siblings), output)
+                * output
+                / self._at(output, siblings)
+            )
+
+    def _moves(self, elsewhere: Array) -> Array:
+        """Flag the rows whose sales change their pool's output."""
+        return (
+            np.ones(len(elsewhere), bool)
+            if self.offset is None
+            else ~self.offset | (elsewhere == 0)
+        )
+
+    def marginal_and_slope(self, quantity: Array) -> tuple[Array, Array]:
+        """Return marginal cost and, roughly, its derivative in own quantity."""
+        if self.output is None:
+            return self.cost, np.zeros(len(quantity))
+        elsewhere, output, siblings = self.outputs(quantity)
+        cost = self._at(output, siblings)
+        slope = (self._at(output * 1.0001, siblings) - cost) / (1e-4 * output)
+        return cost, slope * self._moves(elsewhere)
 
     def slopes_at(self, quantity: Array) -> "Slopes":
         assert self.output is not None
-        moves = np.ones(len(quantity), dtype=bool)
-        if self.offset is not None:
-            moves = ~self.offset | (self.outputs(quantity)[0] == 0)
-        return Slopes(self.output, *self._derivatives(quantity), moves)
+        elsewhere, output, siblings = self.outputs(quantity)
+        rest = np.zeros(len(output))
+        if siblings is not None:
+            rest = np.where(siblings > 0, _slope(lambda x: self._at(output, x), siblings), 0)
+        own = _slope(lambda x: self._at(x, siblings), output)
+        return Slopes(self.output, own, rest, self._moves(elsewhere))
+
+
+def _slope(function: Callable[[Array], Array], x: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return (function(x * (1 + 1e-5)) - function(x * (1 - 1e-5))) / (2e-5 * x)
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Array, Groups, Segments
 from marketlab.numerics.executors import Executor, map_tasks
 from marketlab.supply.curve import CostCurve
-from marketlab.supply.price_system import PriceSystem
-from marketlab.supply.solver import solve
+from marketlab.supply.price_system import PriceSystem, State
+from marketlab.supply.solver import SAFE_FEEDBACK, solve
 from marketlab.supply.supply import Supply
 
 _MOST_ROWS_AT_ONCE = 30_000
@@ -107,10 +107,19 @@ def _solve_piece(supply: Supply, full: bool, task: tuple[Change, Array]) -> Equi
     demand = supply.demand._system(Selection(rows, markets, change.utility_shift))
     before, after = _price_systems(supply, change, demand, blocks)
 
-    every, origin = np.ones(blocks.count, dtype=bool), np.zeros(len(rows))
-    baseline = before.state(origin, every & full)
-    baseline_feedback = before.feedback(origin, baseline, every & full)
-    solution = solve(after, every, baseline_feedback)
+    # The observed prices are an equilibrium by construction, so their state need not be computed.
+    prices, origin = np.where(change.added, np.inf, before.start), np.zeros(len(rows))
+    shares, markups = (
+        demand.observed_shares * ~change.added,
+        supply._implied.markups[rows] * ~change.added,
+    )
+    observed = State(prices, shares, markups, change.curve.cost, origin, origin)
+    baseline = before.examine(origin, observed, np.full(blocks.count, full), full)
+    try:
+        surplus, refusal = demand.surplus(prices) if full else 0.0, None
+    except SpecificationError as error:
+        refusal = str(error)
+    solution = solve(after, baseline.feedback < SAFE_FEEDBACK, full)
     state, solved = solution.state, solution.solved
 
     products = {
@@ -120,27 +129,25 @@ def _solve_piece(supply: Supply, full: bool, task: tuple[Change, Array]) -> Equi
         "cost": state.cost,
         "gap": state.gap,
         "exited": after.off & ~change.withdrawn,
+        "not_maximum": solution.checks.not_maximised,
+        "baseline_not_maximum": baseline.not_maximised,
     }
     by_block = {
         "solved": solved,
         "residual": solution.residual,
         "evaluations": solution.evaluations,
         "gradual": solution.gradual,
-        "feedback": solution.feedback,
-        "baseline_feedback": baseline_feedback,
+        "feedback": solution.checks.feedback,
+        "baseline_feedback": baseline.feedback,
         "linked": np.bincount(after.block_of_market),
     }
     by_market = {name: values[after.block_of_market] for name, values in by_block.items()}
-    products["baseline_not_maximum"], _ = before.second_order(baseline, every & full)
-    products["not_maximum"], by_market["checked"] = after.second_order(state, solved & full)
+    by_market["checked"] = solution.checks.checked
 
-    refusal = None
-    if full and solved.all():
-        try:
-            gain = demand.surplus(state.prices) - demand.surplus(baseline.prices)
-            by_market["consumer_surplus"] = gain * markets.pick(after.size)
-        except SpecificationError as error:
-            refusal = str(error)
+    if full and solved.all() and refusal is None:
+        by_market["consumer_surplus"] = (demand.surplus(state.prices) - surplus) * markets.pick(
+            after.size
+        )
     return Equilibrium(products, pd.DataFrame(by_market, markets.pick(codes)), refusal)
 
 

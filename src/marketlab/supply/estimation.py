@@ -1,6 +1,5 @@
 """Cost regressions, for one supply model or for several on a common sample."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -53,8 +52,12 @@ class CostData:
         self.cost, self.sample, self._negative = check_cost(cost), sample, negative_costs
         market = sample.market
         self.effects = sample.effects(cost.absorb)
-        self.shifters = sample.variables(cost.formula, intercept=not self.effects)
-        self._flag_output_as_shifter()
+        self.shifters, roles = sample.shifters(cost.formula, intercept=not self.effects)
+        if roles & {"quantity", "share", "production"}:
+            sample.note(
+                "The cost formula uses output as a shifter, so it is not instrumented and stays "
+                "fixed in counterfactuals. For scale economies, pass scale=True instead."
+            )
         self.output = Output.observed(market, cost) if cost._depends_on_output() else None
         terms: Mapping[str, Array] = {}
         if self.output is not None:
@@ -67,15 +70,6 @@ class CostData:
                 alone = Variables.stack({"no siblings": siblings == 0}, len(market))
                 self.shifters = self.shifters.join(alone)
         self.terms = Variables.stack(dict(terms), len(market))
-
-    def _flag_output_as_shifter(self) -> None:
-        roles = self.sample.market._roles
-        sales = {roles.get(role, role) for role in ("quantity", "share", "production")}
-        if used := sales & set(re.findall(r"\w+", " ".join(self.shifters.names))):
-            self.sample.note(
-                f"The cost formula uses {used.pop()!r} as a shifter, so it is not instrumented and "
-                "stays fixed in counterfactuals. For scale economies, pass scale=True instead."
-            )
 
     def outcome(self, cost: Array) -> Array:
         """The dependent variable; NaN where the cost is not allowed and is not floored."""

@@ -41,4 +41,4 @@ def _with_outcomes(market: Market, price: Array, share: Array, pool: str, rows: 
         outcomes["production"] = production_after(market, pool, quantity)
     columns = {market._roles[r]: values for r, values in outcomes.items() if r in market._roles}
     frame = market._frame.assign(**columns).iloc[rows]
-    return Market(frame, market._roles, market.home, market._tariff_base)
+    return Market(frame, market._roles, market.home, market._tariff_base, market._production_level)

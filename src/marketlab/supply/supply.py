@@ -18,6 +18,7 @@ from marketlab.model.regression import Regression
 from marketlab.model.sample import Sample, Terms
 from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.iv import IVFit
 from marketlab.supply.cost import Cost, LogCost
 from marketlab.supply.curve import CostCurve, Output
 from marketlab.supply.estimation import CostData, Implied, refuse_negative_costs
@@ -225,6 +226,11 @@ class Supply(Summarised):
             return f"{name} conduct with constant marginal cost"
         return f"{name} conduct with a scale elasticity of {self.scale_elasticity:.3g}"
 
+    @property
+    def _fit(self) -> IVFit:
+        assert self.regression is not None
+        return self.regression._fit
+
     @cached_property
     def _wedges(self) -> Wedges:
         return Wedges.in_force(self.market)
@@ -236,5 +242,10 @@ class Supply(Summarised):
     @cached_property
     def _curve(self) -> CostCurve:
         output = Output.observed(self.market, self.cost) if len(self._slopes) else None
+        if output is not None and "production" in self.market._roles and not self.market._has_size:
+            warn(
+                "The Market has production but no size, so sales are taken to equal shares. Unless "
+                "production is in those units too, build it with size=."
+            )
         quantity = self.market._amounts["quantity"]
         return CostCurve(self.cost, self._slopes, self._implied.cost, quantity, output)
