@@ -73,6 +73,26 @@ def test_adding_a_twin_of_a_withdrawn_product_restores_the_baseline(
     assert result.exits.empty
 
 
+@pytest.mark.parametrize("pool", ["product", "firm"])
+def test_a_twin_shares_output_as_the_original_did(frame, pool):
+    frame = frame.assign(to=frame.market_ids.map({2000: "us", 2001: "de", 2002: "jp", 2003: "mx"}))
+    frame["made"] = 1.5 * (frame.shares * frame.buyers).groupby(frame.product_ids).transform("sum")
+    demand = ml.Logit(market_of(frame, destination="to", production="made"), -0.5)
+    supply = ml.Supply.calibrate(demand, ml.Bertrand(), -0.08, pool=pool)
+    result = ml.counterfactual(supply, withdraw=["p1"], add={"product": "twin", "like": "p1"})
+    np.testing.assert_allclose(result.welfare, 0, atol=1e-6)
+
+
+def test_doubtful_owners_are_flagged(market):
+    supply = ml.Supply.calibrate(ml.Logit(market, -0.5), ml.Mixed([0]))
+    with pytest.warns(ml.DataWarning) as caught:
+        ml.counterfactual(supply, owners={0: 11})
+    assert [
+        "nothing merges" in str(caught[0].message),
+        "set quantities" in str(caught[1].message),
+    ] == [True] * 2
+
+
 def test_an_entrant_matches_a_simulation_with_it(frame):
     frame = frame[frame.market_ids == 2000]
     make = DEMANDS["nested"]
@@ -123,6 +143,7 @@ def test_withdrawal_matches_a_simulation_without_the_firm(frame):
     [
         ({"withdraw": ["p99"]}, "No product"),
         ({"owners": {7: 1}}, "No firm"),
+        ({"owners": {2: 1, 1: 0}}, "final owner"),
         ({"owners": [1, 2]}, "one value for each"),
         ({"cost_change": {"p1": -1}}, "100% or more"),
         ({"add": [{"product": "p2", "like": "p1"}]}, "already on sale"),

@@ -117,6 +117,16 @@ def test_offsetting_sales_abroad_hold_imports_costs(frame):
     np.testing.assert_allclose(data.production_cost, data.baseline_production_cost * growth**-0.1)
 
 
+def test_offsetting_sales_create_no_profit(market):
+    demand, tariff = ml.Logit(market, -0.5), ml.TariffSchedule().on_goods(0.01)
+    result = ml.counterfactual(
+        ml.Supply.calibrate(demand, ml.Cournot(), -0.1), tariff, sales_abroad="offset"
+    )
+    imports = result.to_frame().query("origin != 'us'")
+    np.testing.assert_allclose(imports.profit, imports.markup * imports.quantity)
+    assert result.by("source").loc["imported", "profit_change"] < 0
+
+
 def test_the_demo_data_report_their_exits(petrin):
     supply = ml.Supply.calibrate(petrin, ml.Cournot(), -0.10)
     with pytest.warns(ml.EquilibriumWarning, match="collapse"):

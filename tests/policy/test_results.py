@@ -141,8 +141,9 @@ def test_pass_through_decompositions(supply):
     assert list(table.loc["common"]) == pytest.approx(
         [after - before, c - after, final - c, before, final]
     )
-    with pytest.raises(ml.SpecificationError, match="rate="):
-        ml.counterfactual(supply, TARIFF.on_parts(0.1)).pass_through()
+    for schedule in (TARIFF.on_parts(0.1), TARIFF.on_goods(0.25, exporters="jp")):
+        with pytest.raises(ml.SpecificationError, match="rate="):
+            ml.counterfactual(supply, schedule).pass_through()
 
 
 def test_employment(supply, frame):
@@ -168,6 +169,14 @@ def test_employment(supply, frame):
     assert total.cost_per_job == pytest.approx(-alone.welfare["total"] / total.added_jobs)
     with pytest.raises(ml.SpecificationError, match="both"):
         result.employment(labour_share={"assembly": 0.04})
+
+
+def test_jobs_follow_receipts_and_not_the_subsidised_price(market):
+    supply = ml.Supply.calibrate(ml.Logit(market, -0.05), ml.PerfectCompetition())
+    result = ml.counterfactual(supply, ml.TariffSchedule().subsidise_consumers(0.1))
+    home = result.to_frame().query("origin == 'us'")
+    growth = home.baseline_price @ home.quantity / home.baseline_revenue.sum() - 1
+    assert result.employment({"assembly": 1}).loc["total", "added_jobs"] == pytest.approx(growth)
 
 
 def test_products_at_risk(result, frame):

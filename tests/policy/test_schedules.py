@@ -101,6 +101,8 @@ def test_parts_from_one_country(frame):
     schedule = EMPTY.on_parts(0.1).on_parts(0.5, importer="us", exporters="cn", content="chinese")
     expected = 1 + (frame.country == "us") * 0.71 * (0.1 * frame.parts + 0.5 * frame.chinese)
     np.testing.assert_allclose(factor(supply, schedule), expected)
+    with pytest.warns(ml.DataWarning, match="assembled in japan"):
+        factor(supply, EMPTY.on_parts(0.2, exporters="Japan", content="chinese"))
     with pytest.raises(ml.SpecificationError, match="foreign_parts="):
         factor(
             ml.Supply.calibrate(ml.Logit(market_of(frame), -0.5), ml.Cournot()), EMPTY.on_parts(0.1)

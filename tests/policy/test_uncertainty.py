@@ -77,8 +77,9 @@ def test_draws_do_not_depend_on_workers_and_failures_are_counted():
         result.uncertainty(lambda r: r.welfare["total"], draws=6).to_frame()
     )
 
-    few = frame[frame.market_ids < 2002]
-    demand = ml.Logit.fit(market_of(few), instruments="w")
+    few = frame[frame.market_ids < 2004]
+    few = few.assign(shares=few.shares * np.random.default_rng(0).uniform(0.001, 1, len(few)) ** 3)
+    demand = ml.Logit.fit(market_of(few), "x", instruments="w")
     assert demand.regression.to_frame().loc["price", "z"] > -2
     result = ml.counterfactual(ml.Supply.calibrate(demand, ml.ConstantMarkup(1)), TARIFF, 2000)
     with pytest.warns(ml.InferenceWarning, match="too narrow.*must be negative"):

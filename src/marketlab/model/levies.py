@@ -43,6 +43,7 @@ class Levies:
         self.home_pays, self._subsidised = ~self._all, ~self._all
         # For each source of parts: its share of a row's parts, and the rate on it.
         self._parts: dict[str | None, tuple[Array, Array]] = {}
+        self.notes: list[str] = []
         self._absent: set[Any] = set()
         idle = [
             rule.describe()
@@ -50,7 +51,7 @@ class Levies:
             if not self._apply(rule) and (rule.rate or rule.per_unit)
         ]
         self._total_parts()
-        self.wedges, self.notes = Wedges(**self._values), []
+        self.wedges = Wedges(**self._values)
         if idle:
             self.notes.append(
                 f"These rules fall on no product in the markets solved: {listing(idle, 3)}."
@@ -132,6 +133,14 @@ class Levies:
         """The importer of parts is where the product is assembled."""
         self._check(rule.importers, "origin")
         home = self._products.home
+        if rule.importers is None and rule.content is not None:
+            # The exporter's own products are spared, which takes its name as the data spell it.
+            origins = self._products.role("origin")
+            if unknown := sorted(self._members(rule.exporters or ()) - origins.folded.keys()):
+                self.notes.append(
+                    f"No product is assembled in {listing(unknown)}, so every origin pays the "
+                    f"tariff on its parts. The origins are {listing(origins.labels, 60)}."
+                )
         is_home = [
             each is not None and home is not None and self._members(each) == {fold(home)}
             for each in (rule.importers, rule.exporters)

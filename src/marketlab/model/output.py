@@ -1,5 +1,6 @@
 """Total output at the level where scale accrues."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,13 +19,14 @@ def pool_groups(market: "Market", level: str) -> Groups:
     A pool never spans periods. Only a firm's pool spans origins, because the scale of a product,
     plant or platform is that of its assembly in one country.
     """
-    ids = market._ids
     if level == "product" and ("product" not in market._roles or _one_market_a_period(market)):
         return Groups(np.arange(len(market)), len(market))
-    groups = market._labels(level).cross(ids["period"])
-    if level != "firm" and "origin" in ids:
-        groups = groups.cross(ids["origin"])
-    return groups
+    return pools_of(market._labels, level, "origin" in market._ids)
+
+
+def pools_of(labels: Callable[[str], Groups], level: str, by_origin: bool) -> Groups:
+    groups = labels(level).cross(labels("period"))
+    return groups.cross(labels("origin")) if by_origin and level != "firm" else groups
 
 
 def _one_market_a_period(market: "Market") -> bool:

@@ -220,3 +220,12 @@ class TariffSchedule(Summarised):
                 f"{self.parts_pass_through:.0%} of a tariff on them reaches their price."
             )
         return Summary("Tariff schedule", *(lines or ["No change in tariffs."]))
+
+
+def check_schedule(schedule: TariffSchedule | None) -> TariffSchedule:
+    """None stands for no change."""
+    if not isinstance(schedule, TariffSchedule | None):
+        raise SpecificationError(
+            f"Expected a TariffSchedule, such as TariffSchedule().on_goods(0.25), not {schedule!r}."
+        )
+    return TariffSchedule() if schedule is None else schedule

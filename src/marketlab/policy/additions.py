@@ -19,6 +19,8 @@ def read_additions(market: Market, rows: Array, add: Any) -> tuple[Array, pd.Dat
     """Return the row that each added product is like, and its own cells, one a market."""
     if add is None:
         return rows[:0], pd.DataFrame()
+    if isinstance(add, dict) and all(np.ndim(value) == 0 for value in add.values()):
+        add = [add]
     table = copy_table(pd.DataFrame(add) if isinstance(add, list) else add, "add")
     table = table.rename(columns={market._roles.get(r): r for r in ("market", "product", *_SOLVED)})
     _check_columns(market, table)

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketlab.errors import DataError, check_number
+from marketlab.conduct.base import Conduct
+from marketlab.conduct.oligopoly import Mixed
+from marketlab.errors import DataError, check_number, listing
 from marketlab.model.columns import complete_floats, complete_labels
-from marketlab.model.labels import Labelled
+from marketlab.model.labels import Labelled, fold
 from marketlab.numerics.arrays import Array
 from marketlab.policy.lineup import Lineup
 
@@ -52,6 +54,11 @@ def new_owners(lineup: Lineup, owners: Any) -> Labelled:
     if owners is None:
         return firms
     if isinstance(owners, Mapping):
+        sold = {fold(firm) for firm, buyer in owners.items() if fold(firm) != fold(buyer)}
+        if chain := [buyer for buyer in owners.values() if fold(buyer) in sold]:
+            raise DataError(
+                f"{listing(chain)} both buys and is bought. Name each firm's final owner."
+            )
         result = firms
         for firm, buyer in owners.items():
             rows = np.flatnonzero(firms.mask([firm]))
@@ -69,3 +76,23 @@ def new_owners(lineup: Lineup, owners: Any) -> Labelled:
     existing = np.flatnonzero(~lineup.added)
     given = complete_labels(owners.iloc[source[lineup.rows[existing]]].rename("owners"), "owner")
     return firms.relabelled(existing, given.values.tolist())
+
+
+def doubts_about_owners(
+    lineup: Lineup, given: Any, owners: Labelled, conduct: Conduct
+) -> list[str]:
+    """Flag owners that the data do not know, where that could be a slip."""
+    new = list(pd.unique(owners.values[owners.ids >= lineup.market._ids["firm"].count]))
+    buyers = list(given.values()) if isinstance(given, Mapping) else []
+    notes = []
+    if renamed := [
+        name for name in new if buyers.count(name) == 1 and not lineup.labels("firm").find(name)
+    ]:
+        notes.append(
+            f"These buyers are not firms in the data, so nothing merges: {listing(renamed)}."
+        )
+    if new and isinstance(conduct, Mixed):
+        notes.append(
+            f"New firms are not named as price setters, so they set quantities: {listing(new)}."
+        )
+    return notes

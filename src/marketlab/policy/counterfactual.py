@@ -4,7 +4,7 @@ import copy
 from typing import Any, Literal
 
 from marketlab.errors import SpecificationError, warn
-from marketlab.model.tariffs import TariffSchedule
+from marketlab.model.tariffs import TariffSchedule, check_schedule
 from marketlab.numerics.executors import Executor
 from marketlab.policy.result import Counterfactual
 from marketlab.policy.scenario import Scenario
@@ -42,6 +42,7 @@ def counterfactual(
         add: A table of new products. Each has a name, `product`, and is `like` an existing one,
             whose characteristics, nest and cost curve it takes. Optional columns are `market`,
             `utility_change`, `production_cost` (at that product's output), and its own ids.
+            It joins any pool of output that its ids put it in.
         withdraw: Products to take off the market: their ids, a mapping from columns to values
             such as `{"firm": ["saab"]}`, or one flag a row.
         freeze: Products whose list prices cannot move, chosen likewise.
@@ -55,8 +56,7 @@ def counterfactual(
         ConvergenceError: If any market has no equilibrium that can be verified.
     """
     changes = copy.deepcopy((markets, owners, cost_change, add, withdraw, freeze))
-    schedule = TariffSchedule() if schedule is None else schedule
-    scenario = Scenario(schedule, *changes, sales_abroad, accounting)
+    scenario = Scenario(check_schedule(schedule), *changes, sales_abroad, accounting)
     result = Counterfactual(check_supply(supply), scenario, executor)
     for message, category in result._cautions:
         warn(message, category)

@@ -19,9 +19,14 @@ def require_solution(lineup: Lineup, equilibrium: Equilibrium) -> None:
     if (up := rows & (growth > 1e3)).any():
         cause = f"Prices rise without limit in {lineup.name(up)}: demand there is too inelastic."
     elif (down := rows & (growth < 1e-3)).any():
-        cause = f"Prices fall toward zero in {lineup.name(down)}: costs there turn negative."
+        cause = (
+            f"Prices fall toward zero in {lineup.name(down)}: costs net of subsidies are negative."
+        )
     else:
-        cause = "Prices cycle or stall, so the model may have no stable equilibrium here."
+        cause = (
+            "Prices cycle or stall: the model may have no stable equilibrium here, or a demand of "
+            "your own may reach zero sales at a finite price."
+        )
     residuals = (f"{x:.1e}" for x in failed["residual"])
     raise ConvergenceError(
         f"No equilibrium was found in {counted(len(failed), 'market')} "

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from marketlab.conduct.base import Conduct
-from marketlab.errors import SpecificationError, check_number, listing
+from marketlab.errors import SpecificationError, check_number
 from marketlab.numerics.arrays import Array
 from marketlab.policy.diagnostics import require_solution
 from marketlab.policy.incidence import grouping
@@ -21,15 +21,19 @@ if TYPE_CHECKING:
 
 
 def common_rate(result: "Counterfactual", rate: float | None) -> float:
-    rates = {rule.rate for rule in result.schedule._rules if rule.is_tariff and rule.rate}
-    if rate is None and len(rates) == 1:
-        return rates.pop()
-    if rate is None or check_number("rate", rate) == 0:
+    if rate is not None and check_number("rate", rate) != 0:
+        return rate
+    rules = [rule for rule in result.schedule._rules if rule.is_tariff and rule.rate]
+    old, new = result.supply._wedges.take(result._lineup.rows), result._change.wedges
+    rises = new.cost_duty + new.price_duty - old.cost_duty - old.price_duty
+    # Rules that overlap, or replace a tariff in force, raise duty by something other than the rate.
+    plain = np.isclose(rises[:, None], [0, *{rule.rate * rule.base_share for rule in rules}])
+    if rate is not None or len({rule.rate for rule in rules}) != 1 or not plain.any(axis=1).all():
         raise SpecificationError(
-            f"Pass-through is the price change over one tariff rate, and this schedule has "
-            f"{listing(sorted(rates)) or 'none'}. Name the one to divide by with rate=."
+            "Pass-through is the price change over the rise in one tariff rate, and this schedule "
+            "has no single such rise. Name the one to divide by with rate=."
         )
-    return rate
+    return rules[0].rate
 
 
 def decompose(

@@ -24,7 +24,9 @@ def _revenue(result: "Counterfactual", sector: str, prefix: str) -> float:
     """The home country's revenue from assembly, or from the parts in every product solved."""
     lineup, values = result._lineup, result._variables
     if sector == "assembly":
-        return float(values[f"{prefix}revenue"] @ lineup.at_home("origin"))
+        signs = {"revenue": 1, "consumer_subsidy": 1, "goods_duty": -1, "tax": -1}
+        receipts = sum(sign * values[prefix + name] for name, sign in signs.items())
+        return float(lineup.at_home("origin") @ receipts)
     # Tariffs raise the price of foreign parts, which is no revenue for domestic makers.
     spending = values[f"{prefix}variable_cost"] / (
         1 if prefix else 1 + result._change.wedges.parts_cost

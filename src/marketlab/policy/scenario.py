@@ -7,6 +7,7 @@ import numpy as np
 
 from marketlab.errors import SpecificationError, check_choice
 from marketlab.model.levies import Levies, crosses_border
+from marketlab.model.output import pools_of
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Array, Groups
@@ -34,11 +35,6 @@ class Scenario:
     reshored: Array | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.schedule, TariffSchedule):
-            raise SpecificationError(
-                "Expected a TariffSchedule, such as TariffSchedule().on_goods(0.25), not "
-                f"{self.schedule!r}."
-            )
         check_choice("accounting", self.accounting, ("integral", "marginal"))
         check_choice("sales_abroad", self.sales_abroad, ("fixed", "offset"))
 
@@ -74,6 +70,9 @@ class Scenario:
             frozen=choices.chosen(lineup, self.freeze, "freeze") & ~lineup.added,
         )
         _check(lineup, change)
+        levies.notes += choices.doubts_about_owners(
+            lineup, self.owners, change.owners, supply.conduct
+        )
         if self.accounting == "integral":
             check_integrable(change)
         return lineup, change, levies
@@ -81,12 +80,12 @@ class Scenario:
     def _curve(self, lineup: Lineup, curve: CostCurve) -> CostCurve:
         if (added := lineup.added).any():
             cost = lineup.overridden(curve.cost, "production_cost")
-            output = curve.output and curve.output.apart(added)
-            curve = replace(curve, cost=cost, quantity=curve.quantity * ~added, output=output)
+            pools = pools_of(lineup.labels, curve.function.pool, "origin" in lineup.market._ids)
+            curve = curve.with_entrants(added, Groups.of(pools.ids), cost)
         curve.check(lineup.market, lineup.rows)
         if self.sales_abroad == "offset" and curve.output is not None:
             imported = crosses_border(lineup.role("origin"), lineup.role("destination")) & ~added
-            pools: Groups = curve.output.pools
+            pools = curve.output.pools
             curve = replace(curve, offset=pools.total(imported * 1.0) > 0)
         return curve
 
@@ -110,6 +109,10 @@ def _check(lineup: Lineup, change: Change) -> None:
     wedges = change.wedges
     for flags, problem in (
         (wedges.consumer_subsidy >= 1, "Consumer subsidies add up to the whole price"),
+        (
+            change.frozen & (wedges.list_price(0 * wedges.keep) >= lineup.amounts("price")),
+            "The subsidy exceeds the price",
+        ),
         (wedges.price_duty >= 1, "Duties add up to the whole price"),
         ((wedges.factor <= 0) | (change.cost_factor <= 0), "Cost falls by 100% or more"),
         (lineup.added & (change.curve.cost <= 0), "Production cost is zero or less"),

@@ -18,7 +18,7 @@ from marketlab.errors import (
     listing,
     warn,
 )
-from marketlab.model.tariffs import TariffSchedule
+from marketlab.model.tariffs import TariffSchedule, check_schedule
 from marketlab.numerics.executors import Executor, map_tasks
 from marketlab.policy import plots, tables
 from marketlab.policy.comparison import key_figures
@@ -114,7 +114,7 @@ def sweep_rates(
         )
 
     def task(rate: float) -> tuple[float, Scenario]:
-        return rate, Scenario(schedule(rate), markets, **options)
+        return rate, Scenario(check_schedule(schedule(rate)), markets, **options)
 
     solve = partial(_solve, supply)
     results = dict(zip(grid, map_tasks(solve, [task(rate) for rate in grid], executor, "Sweeping")))

@@ -1,7 +1,7 @@
 """Marginal cost as sales move away from the observed ones."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -41,16 +41,6 @@ class Output:
         siblings = scope.total(total / pools.sizes[pools.ids]) - total
         return cls(pools, total, scope, np.where(siblings < 1e-12 * total, 0, siblings))
 
-    def apart(self, flags: Array) -> "Output":
-        """Give each flagged row a pool and a scope of its own."""
-
-        def split(groups: Groups) -> Groups:
-            return Groups.of(np.where(flags, -1 - np.arange(len(flags)), groups.ids))
-
-        return Output(
-            split(self.pools), self.total, self.scope and split(self.scope), self.siblings
-        )
-
     def take(self, rows: Array) -> "Output":
         if self.scope is None or self.siblings is None:
             return Output(self.pools.take(rows), self.total[rows])
@@ -72,12 +62,29 @@ class CostCurve:
     quantity: Array
     output: Output | None
     offset: Array | None = None
+    #: The sales elsewhere of pools that have no observed sales.
+    inherited: Array | None = None
 
     def take(self, rows: Array) -> "CostCurve":
         output = self.output and self.output.take(rows)
         offset = None if self.offset is None else self.offset[rows]
+        inherited = None if self.inherited is None else self.inherited[rows]
         cost, quantity = self.cost[rows], self.quantity[rows]
-        return CostCurve(self.function, self.slopes, cost, quantity, output, offset)
+        return CostCurve(self.function, self.slopes, cost, quantity, output, offset, inherited)
+
+    def with_entrants(self, added: Array, pools: Groups, cost: Array) -> "CostCurve":
+        """Let some rows be new products, in the given pools.
+
+        A new product's cost is anchored at the observed output of the pool that it joins. A pool
+        of new products alone takes the output, and the sales elsewhere, of the first's model.
+        """
+        curve = replace(self, cost=cost, quantity=self.quantity * ~added)
+        if self.output is None:
+            return curve
+        if self.output.scope is not None:
+            raise SpecificationError("Products cannot be added under a cost function with scope=.")
+        elsewhere, total = (pools.pick(values)[pools.ids] for values in curve._anchor[:2])
+        return replace(curve, output=Output(pools, total), inherited=elsewhere)
 
     def check(self, market: Market, rows: Array) -> None:
         """Refuse output that cannot anchor the curve. `rows` are the curve's rows in the Market."""
@@ -103,6 +110,8 @@ class CostCurve:
         # Production that equals sales but for rounding must not leave a sliver sold elsewhere.
         elsewhere = np.where((total > sales * (1 + 1e-6)) & (sales > 0), total - sales, 0)
         total = np.where(sales > 0, elsewhere + sales, total)
+        if self.inherited is not None:
+            elsewhere = np.where(sales > 0, elsewhere, self.inherited)
         rest = self.function.transform(self.cost) - self._shift(total, self.output.siblings)
         return elsewhere, total, rest
 
@@ -124,7 +133,7 @@ class CostCurve:
         elsewhere, observed, _ = self._anchor
         sales = pools.total(quantity)
         if self.offset is not None:
-            elsewhere = np.where(self.offset, np.maximum(observed - sales, 0), elsewhere)
+            elsewhere = np.where(self.offset, np.maximum(observed - sales, elsewhere), elsewhere)
         output = elsewhere + sales
         if scope is not None and siblings is not None:
             growth = output - observed
@@ -140,9 +149,21 @@ class CostCurve:
         if self.output is None:
             return self.cost
         elsewhere, output, siblings = self.outputs(quantity)
-        sales = output - elsewhere
-        terms = (w * self._at(elsewhere + t * sales, siblings) for t, w in zip(_NODES, _WEIGHTS))
-        return sum(terms, np.zeros(len(sales)))
+        sales, start = output - elsewhere, elsewhere
+        if self.offset is not None:
+            # Units that would otherwise be sold abroad cost what the last observed one does.
+            start = np.where(self.offset, np.minimum(self._anchor[1], output), elsewhere)
+        terms = (
+            w * self._at(start + t * (output - start), siblings) for t, w in zip(_NODES, _WEIGHTS)
+        )
+        mean = sum(terms, np.zeros(len(sales)))
+        if self.offset is None:
+            return mean
+        with np.errstate(all="ignore"):
+            diverted = np.where(self.offset, (start - elsewhere) / sales, 0)
+            return np.where(
+                diverted > 0, mean + diverted * (self._at(start, siblings) - mean), mean
+            )
 
     def elasticity(self, quantity: Array) -> Array:
         """d log marginal cost / d log of the pool's output."""
@@ -156,31 +177,28 @@ class CostCurve:
                 / self._at(output, siblings)
             )
 
-    def _moves(self, elsewhere: Array) -> Array:
+    def _moves(self, output: Array) -> Array:
         """Flag the rows whose sales change their pool's output."""
-        return (
-            np.ones(len(elsewhere), bool)
-            if self.offset is None
-            else ~self.offset | (elsewhere == 0)
-        )
+        growing = output > self._anchor[1] * (1 + 1e-9)
+        return np.ones(len(output), dtype=bool) if self.offset is None else ~self.offset | growing
 
     def marginal_and_slope(self, quantity: Array) -> tuple[Array, Array]:
         """Return marginal cost and, roughly, its derivative in own quantity."""
         if self.output is None:
             return self.cost, np.zeros(len(quantity))
-        elsewhere, output, siblings = self.outputs(quantity)
+        _, output, siblings = self.outputs(quantity)
         cost = self._at(output, siblings)
         slope = (self._at(output * 1.0001, siblings) - cost) / (1e-4 * output)
-        return cost, slope * self._moves(elsewhere)
+        return cost, slope * self._moves(output)
 
     def slopes_at(self, quantity: Array) -> "Slopes":
         assert self.output is not None
-        elsewhere, output, siblings = self.outputs(quantity)
+        _, output, siblings = self.outputs(quantity)
         rest = np.zeros(len(output))
         if siblings is not None:
             rest = np.where(siblings > 0, _slope(lambda x: self._at(output, x), siblings), 0)
         own = _slope(lambda x: self._at(x, siblings), output)
-        return Slopes(self.output, own, rest, self._moves(elsewhere))
+        return Slopes(self.output, own, rest, self._moves(output))
 
 
 def _slope(function: Callable[[Array], Array], x: Array) -> Array:
