@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-GUIDE = ["markets", "demand", "supply", "conduct-tests", "tariffs"]
+GUIDE = ["markets", "demand", "supply", "conduct-tests", "tariffs", "entry"]
 
 
 def run_blocks(paths):

@@ -1,6 +1,14 @@
 """Real data that ship with pyblp, and simulators of synthetic markets."""
 
 from marketlab.datasets.cars import blp_market, petrin_demand, petrin_market
+from marketlab.datasets.games import synthetic_plant_game
 from marketlab.datasets.simulators import simulate_market, synthetic_duopolies
 
-__all__ = ["blp_market", "petrin_demand", "petrin_market", "simulate_market", "synthetic_duopolies"]
+__all__ = [
+    "blp_market",
+    "petrin_demand",
+    "petrin_market",
+    "simulate_market",
+    "synthetic_duopolies",
+    "synthetic_plant_game",
+]

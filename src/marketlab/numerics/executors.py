@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable, Sequence
+from pickle import PicklingError
 from typing import Any, Protocol, TypeVar
 
 from marketlab.errors import SpecificationError
@@ -32,6 +33,13 @@ def map_tasks(
     futures = [executor.submit(function, task) for task in tasks]
     try:
         return [future.result() for future in _with_progress(futures, label)]
+    except (PicklingError, AttributeError) as error:
+        if "pickle" not in str(error):
+            raise
+        raise SpecificationError(
+            f"The work cannot be sent to other processes: {error}. Define functions and classes at "
+            "the top level of a module, or use threads."
+        ) from error
     finally:
         for future in futures:
             future.cancel()

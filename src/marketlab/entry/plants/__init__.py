@@ -1,0 +1,1 @@
+"""The plant-location game of Castro-Vincenzi et al. (2026)."""

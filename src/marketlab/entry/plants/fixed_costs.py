@@ -1,0 +1,78 @@
+"""Log-normal fixed costs with one free location (Castro-Vincenzi et al. 2026, equations 17-19)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from marketlab.errors import SpecificationError, check_number
+from marketlab.model.labels import fold
+from marketlab.numerics.arrays import Array
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """One draw of the randomness in fixed costs, which any parameters can be put to."""
+
+    location: Array
+    plant: Array
+    entry: Array
+
+    @classmethod
+    def draw(cls, data: xr.Dataset, seed: Any) -> "Shocks":
+        rng, plants = np.random.default_rng(seed), data["cost"].shape
+        return cls(
+            rng.gumbel(size=plants),
+            rng.standard_normal(plants),
+            rng.standard_normal(data["delta"].shape),
+        )
+
+
+class FreeLocations:
+    """Where a product can be made and sold for nothing: an origin, and the destination so named."""
+
+    def __init__(self, data: xr.Dataset) -> None:
+        origins = np.array([fold(label) for label in data["origin"].values])
+        destinations = {fold(label): n for n, label in enumerate(data["destination"].values)}
+        self.destination = np.array([destinations.get(label, -1) for label in origins])
+        self.available = np.isfinite(data["cost"].values)
+        self.abroad = None
+        if "headquarters" in data:
+            self.abroad = (
+                np.array([fold(label) for label in data["headquarters"].values])[:, None] != origins
+            )
+
+    def costs(
+        self,
+        shocks: Shocks,
+        plant: tuple[float, float],
+        entry: tuple[float, float],
+        home_bias: float,
+    ) -> tuple[Array, Array]:
+        if home_bias and self.abroad is None:
+            raise SpecificationError(
+                "home_bias needs each product's headquarters among the primitives."
+            )
+        appeal = (
+            shocks.location if self.abroad is None else shocks.location + home_bias * self.abroad
+        )
+        free, each = (
+            np.where(self.available, appeal, -np.inf).argmax(axis=1),
+            np.arange(len(appeal)),
+        )
+        with np.errstate(over="ignore"):
+            plant_cost = np.exp(plant[0] + plant[1] * shocks.plant)
+            entry_cost = np.exp(entry[0] + entry[1] * shocks.entry)
+        plant_cost[each, free] = 0
+        sold_there = self.destination[free] >= 0
+        entry_cost[each[sold_there], self.destination[free][sold_there]] = 0
+        return plant_cost, entry_cost
+
+
+def log_normal(name: str, parameters: Any) -> tuple[float, float]:
+    if np.shape(parameters) != (2,) or check_number(name, parameters[1]) < 0:
+        raise SpecificationError(
+            f"{name} is the mean and standard deviation of log cost, as in (3.0, 1.5)."
+        )
+    return check_number(name, parameters[0]), float(parameters[1])
