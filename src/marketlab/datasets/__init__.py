@@ -3,6 +3,7 @@
 from marketlab.datasets.cars import blp_market, petrin_demand, petrin_market
 from marketlab.datasets.games import synthetic_plant_game
 from marketlab.datasets.simulators import simulate_market, synthetic_duopolies
+from marketlab.datasets.world import synthetic_world
 
 __all__ = [
     "blp_market",
@@ -11,4 +12,5 @@ __all__ = [
     "simulate_market",
     "synthetic_duopolies",
     "synthetic_plant_game",
+    "synthetic_world",
 ]
