@@ -51,7 +51,7 @@ class Routes:
         return self.spread(values)
 
 
-def route_wedges(data: xr.Dataset, schedule: TariffSchedule, home: Any) -> Wedges:
+def route_levies(data: xr.Dataset, schedule: TariffSchedule, home: Any) -> Levies:
     """The duties and subsidies on each route, on top of the game's own tariffs."""
     routes = Routes(data, home)
     tariff = routes.spread(data["tariff"])
@@ -59,11 +59,16 @@ def route_wedges(data: xr.Dataset, schedule: TariffSchedule, home: Any) -> Wedge
         **{field.name: np.broadcast_to(0.0, tariff.shape) for field in fields(Wedges)}
         | {"cost_duty": tariff}
     )
-    levies = Levies(schedule, in_force, routes)
+    return Levies(schedule, in_force, routes)
+
+
+def route_wedges(data: xr.Dataset, schedule: TariffSchedule, home: Any) -> Wedges:
+    """Those levies, checked, with a warning about any rule that does nothing."""
+    levies = route_levies(data, schedule, home)
     for note in levies.notes:
         warn(note)
     wedges = levies.wedges
-    if (wedges.keep != 1).any():
+    if wedges.price_duty.any() or wedges.consumer_subsidy.any():
         raise SpecificationError(
             "This game's closed form needs every rate to fall on cost, or on each unit. Use "
             'base="cost" for tariffs, and per_unit= for consumer subsidies.'

@@ -1,0 +1,1 @@
+"""Bounds on the effects of a policy when firms can move plants."""
