@@ -4,6 +4,7 @@ docs/long-runs.md gives the format. Any change to it, or to `fingerprint`, needs
 """
 
 import datetime
+import dis
 import hashlib
 import math
 import os
@@ -11,9 +12,12 @@ import struct
 import time
 import zlib
 from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
 from decimal import Decimal
+from functools import partial
 from numbers import Number
 from pathlib import Path
+from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
@@ -112,6 +116,48 @@ def fingerprint(inputs: Any) -> bytes:
         digest.update(struct.pack("<Q", len(data)))
         digest.update(data)
     return digest.digest()
+
+
+def outline(value: Any, depth: int = 6) -> Any:
+    """Reduce anything to what `fingerprint` takes, as far as can be seen from outside.
+
+    A function becomes its code and the values that it names. Objects of other classes become
+    their class's name, so put a sample of their output among the inputs too.
+    """
+    if not depth:
+        return None
+    parts: Any
+    if isinstance(value, FunctionType):
+        code = value.__code__
+        named = [value.__globals__.get(name) for name in _globals_read(code)]
+        # marketlab's own functions name only more of its code.
+        named = [] if str(value.__module__).startswith("marketlab.") else named
+        held = [cell.cell_contents for cell in value.__closure__ or ()]
+        parts = [code, value.__defaults__, value.__kwdefaults__, *held, *named]
+    elif isinstance(value, CodeType):
+        parts = [value.co_code, value.co_names, *value.co_consts]
+    elif isinstance(value, MethodType):
+        parts = [value.__func__, value.__self__]
+    elif isinstance(value, partial):
+        parts = [value.func, value.args, value.keywords]
+    elif isinstance(value, set | frozenset):
+        parts = sorted(value, key=str)
+    elif is_dataclass(value) and not isinstance(value, type):
+        parts = [getattr(value, field.name) for field in fields(value)]
+    elif isinstance(value, list | tuple | dict):
+        parts = [*value, *value.values()] if isinstance(value, dict) else value
+    else:
+        try:
+            return fingerprint(value)
+        except SpecificationError:
+            return type(value).__name__
+    return [outline(part, depth - 1) for part in parts]
+
+
+def _globals_read(code: CodeType) -> list[str]:
+    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
+    own = [step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_GLOBAL"]
+    return [*own, *(name for each in inner for name in _globals_read(each))]
 
 
 def _pieces(value: Any) -> Iterator[str | bytes]:

@@ -17,6 +17,7 @@ from marketlab.errors import (
     SpecificationError,
 )
 from marketlab.numerics.arrays import Array, read_only
+from marketlab.numerics.checkpoints import FilePath
 from marketlab.numerics.executors import Executor
 from marketlab.policy import (
     diagnostics,
@@ -257,6 +258,7 @@ class Counterfactual(Summarised):
         scale_error: float | None = None,
         seed: int = 0,
         executor: Executor | None = None,
+        checkpoint: FilePath | None = None,
     ) -> Uncertainty:
         """Return standard errors and intervals, over the cost and demand estimates.
 
@@ -270,10 +272,18 @@ class Counterfactual(Summarised):
             scale_error: The standard error of a calibrated scale elasticity.
             seed: Sets the draws, whatever the executor.
             executor: Spreads the draws over an executor. Processes need a picklable statistic.
+            checkpoint: A file that keeps finished draws, so that the same call resumes.
         """
         sampling = Sampling.of(self.supply, estimated_demand, scale_error)
         return measure(
-            self, statistic or tables.key_figures, sampling, draws, level, seed, executor
+            self,
+            statistic or tables.key_figures,
+            sampling,
+            draws,
+            level,
+            seed,
+            executor,
+            checkpoint,
         )
 
     @property

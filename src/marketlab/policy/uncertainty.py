@@ -22,7 +22,8 @@ from marketlab.errors import (
     warn,
 )
 from marketlab.numerics.arrays import Array
-from marketlab.numerics.executors import Executor, map_tasks
+from marketlab.numerics.checkpoints import FilePath, outline
+from marketlab.numerics.executors import Executor, map_long
 from marketlab.supply.sampling import Sampling
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 Statistic = Callable[["Counterfactual"], Any]
 _STEP = 1e-3
+# The first number of a draw's outcome.
+_SAME_EXITS, _OTHER_EXITS, _FAILED = range(3)
 
 
 class Uncertainty(Summarised):
@@ -78,6 +81,7 @@ def measure(
     level: float,
     seed: int,
     executor: Executor | None,
+    checkpoint: FilePath | None,
 ) -> Uncertainty:
     check_level(level)
     estimate, size = as_series(statistic(result)), sampling.root.shape[1]
@@ -86,13 +90,29 @@ def measure(
     else:
         points = np.random.default_rng(seed).standard_normal((check_count("draws", draws, 2), size))
     evaluate = partial(_evaluate, result, statistic, sampling, estimate.index)
-    outcomes = map_tasks(evaluate, list(points), executor, "Resampling")
-    errors = [each for each in outcomes if isinstance(each, str)]
-    good = [each for each in outcomes if not isinstance(each, str)]
+    inputs: Any = None
+    if checkpoint is not None:
+        # The model and the statistic may be the user's own code, so trial draws stand in for them.
+        trials = [evaluate(points[0]), evaluate(np.full(size, _STEP))]
+        described = [outline(each) for each in (statistic, result._change, estimate)]
+        inputs = ("uncertainty", result._variables, sampling.root, points, trials, described)
+    outcomes = map_long(
+        evaluate,
+        list(points),
+        executor,
+        "Resampling",
+        checkpoint=checkpoint,
+        inputs=inputs,
+        threads=False,
+    )
+    errors = [
+        each[1:].astype(np.uint8).tobytes().decode() for each in outcomes if each[0] == _FAILED
+    ]
+    good = [each for each in outcomes if each[0] != _FAILED]
     if errors and (draws is None or len(good) < 2):
         raise ConvergenceError(f"The counterfactual fails near the estimates. {errors[0]}")
 
-    values, cautions = np.array([each[0] for each in good]), []
+    values, cautions = np.array([each[1:] for each in good]), []
     with np.errstate(invalid="ignore"):
         if draws is None:
             method = "The delta method."
@@ -109,7 +129,7 @@ def measure(
             f"narrow. The first failed as follows. {errors[0]}"
         )
     exits = result._variables["exited"]
-    if differing := sum((each[1] != exits).any() for each in good):
+    if differing := sum(each[0] == _OTHER_EXITS for each in good):
         cautions.append(
             f"Different products exit in {counted(differing, 'draw')}, so results jump."
         )
@@ -128,11 +148,13 @@ def _evaluate(
     sampling: Sampling,
     index: pd.Index,
     normals: Array,
-) -> tuple[Array, Array] | str:
+) -> Array:
+    """Return how the draw went, and then the statistic or the bytes of the error's message."""
     try:
         other = result._again(sampling.at(normals))
     except MarketLabError as error:
-        return str(error)
+        return np.array([_FAILED, *str(error).encode()])
     values = as_series(statistic(other))
     values = values if values.index.equals(index) else values.reindex(index)
-    return values.to_numpy(), other._variables["exited"]
+    same = np.array_equal(other._variables["exited"], result._variables["exited"])
+    return np.r_[_SAME_EXITS if same else _OTHER_EXITS, values.to_numpy()]

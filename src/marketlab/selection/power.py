@@ -1,5 +1,6 @@
 """How often a conduct test would reject each model, were one of them true."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
@@ -21,12 +22,14 @@ from marketlab.errors import (
     warn,
 )
 from marketlab.numerics.arrays import Array
-from marketlab.numerics.executors import Executor, map_tasks
+from marketlab.numerics.checkpoints import FilePath, outline
+from marketlab.numerics.executors import Executor, map_long
 from marketlab.selection.compare import run_tests
 from marketlab.selection.result import ConductTest, check_test
 from marketlab.supply.simulation import simulate
 
 _DRAWS_A_TASK = 10
+_COLUMNS = ["rejected", "lost", "won", "f", "rows_lost"]
 
 
 class PowerAnalysis(Summarised):
@@ -77,6 +80,7 @@ def power_analysis(
     *,
     seed: int = 0,
     executor: Executor | None = None,
+    checkpoint: FilePath | None = None,
 ) -> PowerAnalysis:
     """With these data and instruments, how often would the test reject the wrong models?
 
@@ -90,12 +94,17 @@ def power_analysis(
         draws: How many synthetic data sets to test.
         seed: Sets the draws, whatever the executor.
         executor: Spreads the draws over a `concurrent.futures` executor or a Dask client.
+        checkpoint: A file that keeps finished draws, so that the same call resumes.
     """
     check_choice("truth", truth, tuple(check_test(test).supplies))
     seeds = np.random.SeedSequence(seed).spawn(check_count("draws", draws))
     tasks = [seeds[k : k + _DRAWS_A_TASK] for k in range(0, draws, _DRAWS_A_TASK)]
-    parts = map_tasks(partial(_run_draws, test, truth), tasks, executor, "Simulating")
-    results = [result for part in parts for result in part]
+    inputs = None if checkpoint is None else _inputs(test, truth, seeds)
+    run = partial(_run_draws, test, truth)
+    parts = map_long(
+        run, tasks, executor, "Simulating", checkpoint=checkpoint, inputs=inputs, threads=False
+    )
+    results = [result for part in parts for result in _unpack(part, test._names)]
     outcomes = [result for result in results if not isinstance(result, str)]
     errors, notes = [result for result in results if isinstance(result, str)], []
     if not outcomes:
@@ -115,6 +124,27 @@ def power_analysis(
     return PowerAnalysis(truth, outcomes, len(errors), notes)
 
 
+def _inputs(test: ConductTest, truth: str, seeds: list[Any]) -> Any:
+    """What the draws depend on. Models may be the user's own code, so one draw stands in for it."""
+    sample, clusters = test._sample, test._sample.clusters(slice(None))
+    models = {
+        name: (each._implied.cost, each._fit.residual) for name, each in test.supplies.items()
+    }
+    data = (sample.used, None if clusters is None else clusters.ids, test._instruments.values)
+    draws = (seeds[0].entropy, len(seeds), _DRAWS_A_TASK, _run_draws(test, truth, seeds[:1]))
+    return "power", truth, outline(models), data, outline(test._options), draws
+
+
+def _unpack(packed: Array, models: pd.Index) -> Iterator[pd.DataFrame | str]:
+    while len(packed):
+        failed, end = packed[0], 2 + int(packed[1])
+        values, packed = packed[2:end], packed[end:]
+        if failed:
+            yield values.astype(np.uint8).tobytes().decode()
+        else:
+            yield pd.DataFrame(values.reshape(len(models), -1), models, _COLUMNS)
+
+
 def _quality_slope(test: ConductTest, truth: str) -> float:
     """The rise in mean utility that goes with a unit of cost shock, other things equal."""
     supply = test.supplies[truth]
@@ -127,22 +157,25 @@ def _quality_slope(test: ConductTest, truth: str) -> float:
     return float(left @ shock / (shock @ shock))
 
 
-def _run_draws(test: ConductTest, truth: str, seeds: list[Any]) -> list[pd.DataFrame | str]:
+def _run_draws(test: ConductTest, truth: str, seeds: list[Any]) -> Array:
+    """For each draw: whether it failed, a length, and its table or its error's bytes."""
     sample, supply, slope = test._sample, test.supplies[truth], _quality_slope(test, truth)
     shock = np.zeros(len(sample.used))
     shock[sample.rows] = supply._fit.residual
     clusters = sample.clusters(slice(None))
     ids = np.arange(len(shock)) if clusters is None else clusters.ids
-    results: list[pd.DataFrame | str] = []
+    packed: list[float] = []
     for seed in seeds:
         change = -2 * shock * np.random.default_rng(seed).integers(2, size=ids.max() + 1)[ids]
         try:
-            results.append(_test_draw(test, truth, change, slope * change))
+            table = _test_draw(test, truth, change, slope * change)[_COLUMNS]
+            packed += [0, table.size, *table.to_numpy(float).ravel()]
         except SpecificationError:
             raise
         except MarketLabError as error:
-            results.append(str(error))
-    return results
+            message = str(error).encode()
+            packed += [1, len(message), *message]
+    return np.array(packed, dtype=float)
 
 
 def _test_draw(
