@@ -4,7 +4,7 @@ The public interface is the names in `__all__`, here and in the subpackages that
 other module is private.
 """
 
-from marketlab import datasets, entry, instruments
+from marketlab import datasets, entry, inference, instruments
 from marketlab.conduct.base import Conduct, MarketState
 from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed, Monopoly
 from marketlab.conduct.rules import ConstantMarkup, PerfectCompetition, RuleOfThumb, SuppliedMarkups
@@ -97,6 +97,7 @@ __all__ = [
     "cross_validate",
     "datasets",
     "entry",
+    "inference",
     "instrument_distinctness",
     "instruments",
     "power_analysis",
