@@ -123,3 +123,22 @@ def test_a_small_budget_leaves_valid_bounds_and_says_so():
 def test_bad_games(arguments, options, message):
     with pytest.raises(ml.SpecificationError, match=message):
         ml.entry.solve_ieds(*arguments, **options)
+
+
+def test_a_large_penalty_does_not_turn_a_loss_into_a_tie():
+    def payoff(player, a):
+        own = a[0] * (1 - 2 * a[1]) + 3 * a[2] + 2 * a[3] - 1e12 * (a[2] & a[3])
+        return a[1] if player else own
+
+    signs = np.zeros((4, 4))
+    signs[0, 1] = signs[2, 3] = signs[3, 2] = -1
+    for branch in (True, False):
+        bounds = ml.entry.solve_ieds(payoff, [0, 1, 0, 0], signs, branch=branch)
+        assert bounds.nash_equilibria().tolist() == [[False, True, True, False]]
+
+
+def test_a_tie_that_rounds_below_zero_is_kept():
+    def payoff(player, a):
+        return a[1] if player else a[0] * (0.3 - 0.1 - 0.2 * a[1])
+
+    assert ml.entry.solve_ieds(payoff, [0, 1], [[0, -1], [0, 0]]).upper.all()

@@ -242,3 +242,32 @@ def test_bad_shapes_and_costs(primitives, game):
     ]:
         with pytest.raises(ml.DataError, match=message):
             game.solve(bad, entry_cost)
+
+
+def monopolist(delta):
+    data = xr.Dataset(
+        {
+            "delta": (("product", "destination"), [delta]),
+            "cost": (("product", "origin"), [[1.0] * len(delta)]),
+            "alpha": ("destination", [1.0] * len(delta)),
+            "size": ("destination", [100.0] * len(delta)),
+            "firm": ("product", [0]),
+        }
+    )
+    return ml.entry.PlantLocationGame(data)
+
+
+def test_a_free_sale_is_not_made_where_the_product_is_barred():
+    game = monopolist([1, -np.inf])
+    drawn = game.draw_fixed_costs((0, 1), (0, 1), draws=20)
+    for costs in (drawn, np.zeros((2, 1, 2))):
+        sales = game.solve(*costs).data.sales_upper
+        assert sales.sel(destination=0).any()
+        assert not sales.sel(destination=1).any()
+
+
+def test_a_firm_that_just_breaks_even_enters():
+    for delta in np.linspace(0, 4, 21):
+        game = monopolist([delta])
+        profit = game.outcomes([[1]], [[1]])["variable_profit"].values
+        assert game.solve([[0]], profit).nash_equilibria().sales.values.tolist() == [[[True]]]

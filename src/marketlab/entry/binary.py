@@ -123,6 +123,7 @@ def solve_ieds(
     low, high = _flags(lower, False, game.size, "lower"), _flags(upper, True, game.size, "upper")
     if (low & ~high).any():
         raise SpecificationError(f"lower exceeds upper at decisions {np.flatnonzero(low & ~high)}.")
+    game.gauge(low, high)
     solved = Elimination(game, low, high, ties == "yes")
     solved.squeeze()
     if branch:

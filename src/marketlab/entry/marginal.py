@@ -10,8 +10,8 @@ from marketlab.model.labels import Labelled, as_list
 from marketlab.numerics.arrays import Array
 
 Payoff = Callable[[Any, Array], float]
-# Differences below this fraction of the payoffs are rounding, and count as ties.
-ROUNDING = 1e-12
+# Differences below these fractions of the payoffs compared, and of the largest, may be rounding.
+ROUNDING, CANCELLATION = 1e-12, 1e-15
 
 
 class BinaryGame:
@@ -27,6 +27,7 @@ class BinaryGame:
         self.size = size = len(self.owners.ids)
         if not size or (self.owners.ids < 0).any():
             raise SpecificationError("owners must name the player who makes each decision.")
+        self._noise = np.zeros(size)
         self.players = self.owners.labels.tolist()
         expected = (size, size) if callable(payoff) else (len(self.parts), size, size)
         try:
@@ -67,13 +68,25 @@ class BinaryGame:
         off = self.part(part, player, actions)
         return on - off, abs(on) + abs(off)
 
+    def gauge(self, lower: Array, upper: Array) -> None:
+        """Judge each marginal value's rounding, where terms cancel, from its size elsewhere."""
+        for i in np.flatnonzero(lower != upper).tolist():
+            self._noise[i] = CANCELLATION * max(
+                abs(self._switch(part, i, corner)[0])
+                for part in range(len(self.parts))
+                for corner in (lower, upper)
+            )
+
     def extreme(self, decision: int, lower: Array, upper: Array, best: bool) -> float:
-        """The greatest or least marginal value in a box: equations 25 and 26, part by part."""
-        total = size = 0.0
+        """The greatest or least marginal value in a box: equations 25 and 26, part by part.
+
+        It errs outwards, so a decision that is within rounding of a tie stays open.
+        """
+        total, size, outwards = 0.0, 0.0, 1 if best else -1
         for part, signs in enumerate(self.signs[:, decision]):
-            value, scale = self._switch(part, decision, np.where((signs > 0) == best, upper, lower))
+            value, scale = self._switch(part, decision, np.where(signs == outwards, upper, lower))
             total, size = total + value, size + scale
-        return 0.0 if abs(total) <= ROUNDING * size else total
+        return total and total + outwards * (ROUNDING * size + self._noise[decision])
 
     def check_signs(self, samples: int, seed: int) -> None:
         """Try random pairs of decisions at random profiles, and refuse a contradiction."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from marketlab.entry.marginal import ROUNDING
+from marketlab.entry.marginal import CANCELLATION, ROUNDING
 from marketlab.errors import SpecificationError
 from marketlab.numerics.arrays import Array
 
@@ -19,9 +19,12 @@ def completions(count: int) -> Array:
 
 
 def equilibria(
-    owners: Array, payoffs: Callable[[int], Array], take_ties: bool, limit: int
+    owners: Array, payoffs: Callable[[int], Array], take_ties: bool, limit: int, gross: float = 0.0
 ) -> Array:
-    """Return one row for each equilibrium. `payoffs(player)` has an axis for each open decision."""
+    """Return one row for each equilibrium. `payoffs(player)` has an axis for each open decision.
+
+    `gross` is the size of any terms that cancel in the payoffs, and so of their rounding.
+    """
     if len(owners) > limit:
         raise SpecificationError(
             f"{len(owners):,} decisions are open, and equilibria are listed for at most {limit}. "
@@ -30,10 +33,9 @@ def equilibria(
     stable = np.ones((2,) * len(owners), dtype=bool)
     for player in np.unique(owners).tolist():
         values, own = payoffs(player), np.flatnonzero(owners == player).tolist()
-        best = (
-            values
-            >= values.max(axis=tuple(own), keepdims=True) - 4 * ROUNDING * np.abs(values).max()
-        )
+        top = values.max(axis=tuple(own), keepdims=True)
+        slack = 4 * (ROUNDING * (np.abs(top) + gross) + CANCELLATION * np.abs(values).max())
+        best = values >= top - slack
         stable &= best
         for axis in own if take_ties else ():
             # A player who does as well by saying yes does not say no.

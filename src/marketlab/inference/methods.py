@@ -79,13 +79,18 @@ class InequalityTest:
     def _simulate(self, scores: Array) -> Array:
         """Draw the studentised means, a row a moment, as if every inequality just held."""
         if len(scores) <= scores.shape[1]:
-            return scores.T @ self._draws
+            return _product(scores.T, self._draws)
         # Normal multipliers give exactly N(0, correlation), so a draw a moment does the work of a
         # draw a cluster. The symmetric root exists when moments are collinear, and is continuous
         # in the parameters, so that the set's boundary is not ragged.
-        roots, vectors = np.linalg.eigh(scores.T @ scores)
+        roots, vectors = np.linalg.eigh(_product(scores.T, scores))
         roots = np.sqrt(np.where(roots > 1e-12, roots, 0))
-        return (vectors * roots) @ vectors.T @ self._draws
+        return _product(_product(vectors * roots, vectors.T), self._draws)
+
+
+def _product(left: Array, right: Array) -> Array:
+    """Small products avoid BLAS, whose rounding depends on each worker's number of threads."""
+    return np.einsum("ij,jk->ik", left, right) if len(left) <= 64 else left @ right
 
 
 def _quantile(draws: Array, probability: float) -> float:

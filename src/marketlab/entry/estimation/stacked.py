@@ -30,9 +30,10 @@ class StackedGames:
 
     def _pays(self, decision: int, lower: Array, upper: Array, best: bool) -> Array:
         """Whether a decision is worth taking in its best or worst case within the bounds."""
-        profile = np.where((self.signs[decision] > 0) == best, upper, lower)
+        outwards = 1 if best else -1
+        profile = np.where(self.signs[decision] == outwards, upper, lower)
         value, size = self._switch(decision, profile)
-        return value >= -ROUNDING * size
+        return (value == 0) | (value + outwards * ROUNDING * size >= 0)
 
     def _round(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         sure, possible = (

@@ -64,7 +64,7 @@ def equilibria(
             total -= along(each == k, np.array([0, costs[k]]))
         return total
 
-    found = nash.equilibria(owners, payoffs, True, MOST_OPEN)
+    found = nash.equilibria(owners, payoffs, True, MOST_OPEN, costs.max(initial=0))
     profiles = np.tile(np.hstack([state.plants[LOWER], state.sales[LOWER]]), (len(found), 1, 1))
     profiles[:, products, places] = found
     return profiles[..., :origins], profiles[..., origins:]

@@ -37,6 +37,7 @@ class FreeLocations:
         destinations = {fold(label): n for n, label in enumerate(data["destination"].values)}
         self.destination = np.array([destinations.get(label, -1) for label in origins])
         self.available = np.isfinite(data["cost"].values)
+        self.saleable = np.isfinite(data["delta"].values)
         self.abroad = None
         if "headquarters" in data:
             self.abroad = (
@@ -67,7 +68,14 @@ class FreeLocations:
         plant_cost[each, free] = 0
         sold_there = self.destination[free] >= 0
         entry_cost[each[sold_there], self.destination[free][sold_there]] = 0
-        return plant_cost, entry_cost
+        return self.barred(plant_cost, entry_cost)
+
+    def barred(self, plant_cost: Array, entry_cost: Array) -> tuple[Array, Array]:
+        """What the primitives rule out stays out, even where it would cost nothing."""
+        return (
+            np.where(self.available, plant_cost, np.inf),
+            np.where(self.saleable, entry_cost, np.inf),
+        )
 
 
 def log_normal(name: str, parameters: Any) -> tuple[float, float]:

@@ -175,6 +175,7 @@ class PlantLocationGame(Summarised):
             reading.fixed_costs(self._data, plant_cost, "plant_cost", "origin"),
             reading.fixed_costs(self._data, entry_cost, "entry_cost", "destination"),
         ]
+        arrays = list(self._free_locations.barred(*arrays))
         if isinstance(plants, PlantBounds):
             arrays += [
                 reading.decisions(self._data, plants.data[f"plants_{side}"], "plants", "origin")
