@@ -52,10 +52,10 @@ moments = {
     **{f"{k} or more entrants": lambda a, k=k: a.sum(axis=1) >= k for k in range(1, 5)},
 }
 grid = {
-    "level": [-0.05, 0],
-    "presence": probit[8] * np.array([0.9, 1, 1.1]),
-    "rivalry": [0, 0.1, 0.2, 0.4],
-    "correlation": [0, 0.3, 0.6],
+    "level": [-0.05, 0.05],
+    "presence": probit[8] * np.array([1, 1.15, 1.3]),
+    "rivalry": [0, 0.2, 0.4, 0.6],
+    "correlation": [0.3, 0.6, 0.9],
 }
 estimate = ml.entry.estimate_game(
     profit, range(6), -np.ones((6, 6)), entry, grid, draws=5, moments=moments

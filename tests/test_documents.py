@@ -33,6 +33,21 @@ def test_the_guide_recovers_the_model_behind_the_sample(monkeypatch):
     assert names["test"].best.scale_elasticity == pytest.approx(-0.05, abs=0.01)
 
 
+@pytest.mark.filterwarnings("ignore::marketlab.InferenceWarning")
+def test_the_entry_guide_recovers_the_fixed_costs_behind_the_sample():
+    pages = ["entry-data", "fixed-costs", "relocation", "inference", "long-runs"]
+    names = run_blocks([ROOT / "docs" / f"{page}.md" for page in pages])
+    assert names["estimate"].region.accepted.sel(names["world"].parameters)
+    assert names["duopoly"].region.accepted.sel(base=0.8, rivalry=1.2, method="nearest")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::marketlab.InferenceWarning")
+def test_the_relocation_example_recovers_the_truth():
+    names = runpy.run_path(ROOT / "examples" / "relocation.py")
+    assert names["estimate"].region.accepted.sel(names["world"].parameters)
+
+
 def test_instrument_relevance_has_the_pattern_of_table_11():
     table = runpy.run_path(ROOT / "examples" / "instrument_relevance.py")["run"](100_000)
     assert list(table.index[table["verdict"] == "rejects Cournot"]) == [1, 4, 6]

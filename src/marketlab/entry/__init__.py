@@ -1,6 +1,7 @@
 """Games in which firms decide where to make and sell each product."""
 
 from marketlab.entry.binary import Bounds, solve_ieds
+from marketlab.entry.calibration import PlantGameFit, fit_plant_game
 from marketlab.entry.estimation.general import estimate_game
 from marketlab.entry.estimation.plants import PlantEstimate, estimate_fixed_costs
 from marketlab.entry.estimation.result import GameEstimate
@@ -13,9 +14,11 @@ __all__ = [
     "GameEstimate",
     "PlantBounds",
     "PlantEstimate",
+    "PlantGameFit",
     "PlantLocationGame",
     "PlantModel",
     "estimate_fixed_costs",
     "estimate_game",
+    "fit_plant_game",
     "solve_ieds",
 ]
