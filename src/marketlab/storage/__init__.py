@@ -1,0 +1,1 @@
+"""Saving objects as netCDF, and loading them."""
