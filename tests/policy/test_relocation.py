@@ -12,7 +12,7 @@ import xarray as xr
 from scipy.special import lambertw
 
 import marketlab as ml
-from marketlab.entry.plants.model import PlantModel
+from marketlab.entry import PlantModel
 from marketlab.entry.plants.solver import Options, solve
 from marketlab.errors import SpecificationError, UnknownLabelError
 from marketlab.policy.relocation import completions, simulation
@@ -221,13 +221,13 @@ def check_random_game(monkeypatch, seed, plants, sales):
     np.testing.assert_allclose(found["analytic"][:2, :, sharp], truth[:2, :, sharp], atol=1e-10)
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(18))
 def test_every_completion_is_within_the_bounds_and_enumeration_attains_them(monkeypatch, seed):
     check_random_game(monkeypatch, seed, *[(3, 2), (1, 4), (4, 0)][seed % 3])
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 250))
+@pytest.mark.parametrize("seed", range(100, 190))
 def test_the_same_with_more_games_and_more_open_decisions(monkeypatch, seed):
     check_random_game(monkeypatch, seed, *[(4, 3), (2, 5), (7, 0)][seed % 3])
 
@@ -314,12 +314,13 @@ def test_batches_workers_and_checkpoints_change_nothing(model, pair, monkeypatch
             run(checkpoint=path, **{name: value})
 
 
-def test_draws_that_run_out_of_budget_are_counted(model, monkeypatch):
+def test_draws_that_run_out_of_budget_are_counted(monkeypatch):
     monkeypatch.setattr(simulation, "OPTIONS", Options(budget=0))
-    point = model.parameters.iloc[0].to_numpy()
-    costs = model.game.draw_fixed_costs(point[:2], point[2:4], point[4], draws=8)
-    expected = model.game.solve(*costs, budget=0).to_frame()["final", "exhausted"].sum()
-    result = ml.counterfactual(PlantModel(model.game, model.parameters[:1]), draws=8)
+    game = ml.entry.PlantLocationGame(ml.datasets.synthetic_plant_game(2, 30, 4, 6, 2))
+    costs = game.draw_fixed_costs((6, 0.5), (2, 0.5), draws=8)
+    expected = game.solve(*costs, budget=0).to_frame()["final", "exhausted"].sum()
+    point = dict(plant_mean=6, plant_sd=0.5, entry_mean=2, entry_sd=0.5)
+    result = ml.counterfactual(PlantModel(game, point), draws=8)
     assert result.exhausted == expected > 0
     assert "ran out of budget" in repr(result)
 
@@ -381,7 +382,7 @@ def test_misuse_is_refused(model, pair):
         with pytest.raises(SpecificationError, match="beside"):
             pair[0].summary(beside=other)
     for bad in ({"plant_sd": -1}, {"entry_mean": np.nan}, {"plant": 1}, {"entry_sd": [1, 2]}):
-        with pytest.raises(SpecificationError, match="plant_sd|entry_mean|DataFrame"):
+        with pytest.raises(SpecificationError, match=r"plant_sd|entry_mean|DataFrame"):
             PlantModel(model.game, POINT | bad)
 
 

@@ -73,7 +73,7 @@ def counterfactual(
 
     Given an `entry.PlantModel`, firms also choose again where to make and sell each product, and
     the result is `CounterfactualBounds` (Castro-Vincenzi et al. 2026, section 6). The arguments
-    from `markets` to `accounting` are for a Supply, and those from `relocation` on for a PlantModel.
+    from `markets` to `accounting` need a Supply, and those from `relocation` on a PlantModel.
 
     Args:
         model: A Supply, from `Supply.fit`, `Supply.calibrate` or a conduct test; or a PlantModel.

@@ -16,7 +16,6 @@ from marketlab.numerics.arrays import Array
 from marketlab.policy.relocation.ledger import Ledger
 
 compiled = njit(error_model="numpy", nogil=True, cache=True)
-inlined = njit(error_model="numpy", inline="always")
 SURPLUS, BY_OWNER, BY_PLANT = 0, 1, 3
 #: Where a destination's sourcing shares start, after four measures for each of three sources.
 SHARES = 12
@@ -39,35 +38,44 @@ class Shelf(NamedTuple):
 @compiled
 def least_mean(values: Array, sure: Array) -> float:
     """The least mean of all the sure values and any of the others. NaN marks one that is absent."""
-    total, count, spare = 0.0, 0, 0
+    total, count, spare, waiting = 0.0, 0, np.empty(len(values)), 0
     for k in range(len(values)):
-        if not np.isnan(values[k]):
-            total += values[k] if sure[k] else 0.0
-            count += sure[k]
-            spare += not sure[k]
-    if spare:
-        for value in np.sort(values[~sure & ~np.isnan(values)]):
-            if count and value * count >= total:
-                break
-            total, count = total + value, count + 1
+        if np.isnan(values[k]):
+            continue
+        if sure[k]:
+            total, count = total + values[k], count + 1
+        else:
+            # An insertion sort: there are few, and numba is slow to compile its own.
+            j, waiting = waiting, waiting + 1
+            while j and spare[j - 1] > values[k]:
+                spare[j], j = spare[j - 1], j - 1
+            spare[j] = values[k]
+    for j in range(waiting):
+        if count and spare[j] * count >= total:
+            break
+        total, count = total + spare[j], count + 1
     return total / count if count else np.nan
 
 
 @compiled
 def least_means(values: Array, sure: Array) -> Array:
-    return np.array([least_mean(values[k], sure[k]) for k in range(len(values))])
+    out = np.empty(len(values))
+    for k in range(len(values)):
+        out[k] = least_mean(values[k], sure[k])
+    return out
 
 
 @compiled
 def stock(ledger: Ledger, made: Array, plants: Array, sales: Array, n: int) -> Shelf:
     """List the offers. `made` has each product's possible origins, and the first wins a tie."""
     delivered, appeal, firm = ledger.delivered, ledger.appeal, ledger.firm
-    listed = np.flatnonzero(sales[UPPER])
-    most = len(listed)
+    most = len(firm)
     product, sure, index = np.empty(most, np.int64), np.empty(most, np.bool_), np.zeros((2, most))
     offers, firms = np.zeros(most + 1, np.int64), np.empty(most + 1, np.int64)
     origin, i, k, f = np.empty(most * made.shape[1], np.int64), 0, 0, 0
-    for m in listed:
+    for m in range(most):
+        if not sales[UPPER, m]:
+            continue
         cheapest, fallback = np.inf, -1
         for j in range(made.shape[1]):
             o = made[m, j]
@@ -108,8 +116,8 @@ def firm_weights(shock: Array, shelf: Shelf, n: int, settled: bool) -> tuple[Arr
                 index = weight[side, f, s]
                 weight[side, f, s] = w = lambert_w(index)
                 ratio[side, f, s] = w / index if index > 0 else 1.0
-    if settled:
-        weight[UPPER], ratio[UPPER] = weight[LOWER], ratio[LOWER]
+                if settled:
+                    weight[UPPER, f, s], ratio[UPPER, f, s] = w, ratio[LOWER, f, s]
     return weight, ratio
 
 
@@ -145,8 +153,8 @@ def earnings(
                         share = own * shock[m, n, s] * slope / (1 + whole)
                         units, margin = units + share, margin + share * (1 + w)
                     quantity[side, k], profit[side, k] = size * units, size * margin / alpha
-    if settled:
-        quantity[UPPER], profit[UPPER] = quantity[LOWER], profit[LOWER]
+                    if settled:
+                        quantity[UPPER, k], profit[UPPER, k] = quantity[LOWER, k], profit[LOWER, k]
     return quantity, profit
 
 
@@ -201,7 +209,9 @@ def book_entries(
                     earned += w * (1 + w) / (1 + w + rivals)
                 out[BY_OWNER + way, side, owner[way, first]] += scale * earned
         book(shelf, profit, country, out[BY_OWNER + way])
-    book(shelf, profit, ledger.origin[origin], out[BY_PLANT])
+    for k in range(len(origin)):
+        country[k] = ledger.origin[origin[k]]
+    book(shelf, profit, country, out[BY_PLANT])
     for flow in range(len(amounts)):
         for i in range(len(product)):
             for k in range(offers[i], offers[i + 1]):
@@ -248,8 +258,10 @@ def describe(ledger: Ledger, shelf: Shelf, n: int, weight: Array) -> Array:
                             if not values[side, j, panel, i] <= value:
                                 values[side, j, panel, i] = value
     for panel in range(3):
-        out[LOWER, panel] = sure[panel].sum()
-        out[UPPER, panel] = count - np.isnan(values[0, 0, panel]).sum()
+        out[LOWER, panel] = out[UPPER, panel] = 0
+        for i in range(count):
+            out[LOWER, panel] += sure[panel, i]
+            out[UPPER, panel] += not np.isnan(values[0, 0, panel, i])
         for side in range(2):
             for j in range(3):
                 mean = least_mean(values[side, j, panel], sure[panel])
@@ -276,38 +288,47 @@ def bound_destinations(
         for o in range(plants.shape[2]):
             if plants[UPPER, m, o]:
                 made[m, j], j = o, j + 1
-    accounts = np.zeros((2, len(weights), ledger.countries))
+    accounts = np.zeros((2, len(weights) * ledger.countries))
     figures = np.full((2, len(destinations), SHARES + len(ledger.origin)), np.nan)
     one, extreme = np.empty_like(accounts), np.empty_like(accounts)
+    chosen, doubtful = np.empty((2, products), np.bool_), np.empty(products, np.int64)
     for d, n in enumerate(destinations):
-        chosen = sales[:, :, n].copy()
-        doubtful = np.flatnonzero(chosen[LOWER] != chosen[UPPER])[: products if complete else 0]
-        for completion in range(1 << len(doubtful)):
-            for j, m in enumerate(doubtful):
-                chosen[LOWER, m] = chosen[UPPER, m] = (completion >> j) & 1
+        doubts = 0
+        for m in range(products):
+            chosen[LOWER, m], chosen[UPPER, m] = sales[LOWER, m, n], sales[UPPER, m, n]
+            if complete and chosen[LOWER, m] != chosen[UPPER, m]:
+                doubtful[doubts], doubts = m, doubts + 1
+        for completion in range(1 << doubts):
+            for j in range(doubts):
+                chosen[LOWER, doubtful[j]] = chosen[UPPER, doubtful[j]] = (completion >> j) & 1
             shelf = stock(ledger, made, plants, chosen, n)
-            settled = shelf.sure.all() and len(shelf.origin) == len(shelf.sure)
+            settled = len(shelf.origin) == len(shelf.sure)
+            for sure in shelf.sure:
+                settled = settled and sure
             weight, ratio = firm_weights(ledger.shock, shelf, n, settled)
             entries = book_entries(ledger, shelf, n, weight, ratio, settled)
             combine(weights, entries, one)
-            widen(extreme.reshape(2, -1), one.reshape(2, -1), completion == 0)
+            widen(extreme, one, completion == 0)
             widen(figures[:, d], describe(ledger, shelf, n, weight), completion == 0)
-        accounts += extreme
+        for side in range(2):
+            for k in range(accounts.shape[1]):
+                accounts[side, k] += extreme[side, k]
     return accounts, figures
 
 
-@inlined
+@compiled
 def combine(weights: Array, entries: Array, out: Array) -> None:
-    out[:] = 0
+    """Set out to bounds on each account in each country."""
+    out[:], countries = 0, entries.shape[2]
     for a in range(weights.shape[0]):
         for e in range(weights.shape[1]):
             for side in range(2 if weights[a, e] else 0):
                 taken = side if weights[a, e] > 0 else 1 - side
-                for c in range(out.shape[2]):
-                    out[side, a, c] += weights[a, e] * entries[e, taken, c]
+                for c in range(countries):
+                    out[side, a * countries + c] += weights[a, e] * entries[e, taken, c]
 
 
-@inlined
+@compiled
 def widen(bounds: Array, other: Array, first: bool) -> None:
     for k in range(bounds.shape[1]):
         if first or np.isnan(bounds[LOWER, k]) or other[LOWER, k] < bounds[LOWER, k]:

@@ -43,7 +43,7 @@ def level_bounds(ledger: Ledger, solved: Solved) -> tuple[Array, bool]:
             plants[:, products, origins] = completion >> np.arange(len(products)) & 1
             more, figures = bound_destinations(ledger, plants, sales, np.flatnonzero(moved), True)
             accounts, by_market[:, moved] = still + more, figures
-        bounds.append(np.hstack([accounts.reshape(2, -1), by_market.reshape(2, -1)]))
+        bounds.append(np.hstack([accounts, by_market.reshape(2, -1)]))
     return np.array(bounds), bool(exact)
 
 

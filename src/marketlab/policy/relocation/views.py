@@ -100,7 +100,7 @@ def intervals(country: Any, households: float | None, money: Frames, ax: "Axes |
     ax.set_yticks(range(len(rows)), [row.capitalize() for row in rows])
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.set_xlabel("Bounds on the change" + ", a household" * bool(households))
-    ax.set_title(f"Effect on {plain(country)}")
+    ax.set_title(f"Effect on {plain(country)}", pad=26 if len(money) > 1 else None)
     if len(money) > 1:
-        ax.legend(frameon=False)
+        ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 0.99))
     return ax
