@@ -103,4 +103,4 @@ if estimate.region.empty:
 
 tariff = ml.TariffSchedule().on_goods(0.25, importer="UK")
 moving, staying = (ml.counterfactual(model, tariff, relocation=x) for x in (True, False))
-print(moving.summary(beside=staying), "Sums are in millions of euros, net of VAT.", sep="\n\n")
+print(moving.summary(beside=staying), "Sums are in millions of euros.", sep="\n\n")

@@ -100,3 +100,10 @@ def test_memory_is_linear_in_rows(markets, products):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 500 * rows
+
+
+def test_a_market_of_price_setters_alone_and_a_market_of_one_product():
+    columns = {"market": [1, 1, 2, 3, 3], "firm": list("abcac"), "share": [0.2, 0.3, 0.4, 0.1, 0.2]}
+    demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(columns).assign(price=9.0)), -2)
+    markups = ml.Supply.calibrate(demand, ml.Mixed(["a", "b"])).markups
+    np.testing.assert_allclose(markups[:3], 1 / (2 * (1 - np.array([0.2, 0.3, 0.4]))))

@@ -283,3 +283,32 @@ def test_bad_input_is_named():
     for options, message in cases:
         with pytest.raises((DataError, SpecificationError), match=message):
             fit(**options)
+
+
+def test_counterfactuals_on_a_taxed_fit_are_in_the_buyers_money():
+    frame = shockless()
+    with_tax = frame.assign(price=(frame["price"] + 2) * 1.25, vat=0.25, levy=2.0)
+    results = []
+    for table, roles, gross in (
+        (frame, {}, 1),
+        (with_tax, {"sales_tax": "vat", "unit_tax": "levy"}, 1.25),
+    ):
+        coefficients = true_coefficients() / gross
+        game = fit(table, roles=roles, price_coefficient=coefficients, brand_country="headquarters")
+        model = ml.entry.PlantModel(game.game, world().parameters)
+        subsidy = ml.TariffSchedule().subsidise_consumers(per_unit=gross)
+        results.append(ml.counterfactual(model, subsidy, draws=1).data)
+    plain, gross = results
+    for name, factor in (("consumer_surplus", 1.25), ("subsidies", 1.25), ("profit_by_plant", 1)):
+        np.testing.assert_allclose(gross[name], factor * plain[name], rtol=1e-6, atol=1e-5)
+    levied = 2 * (plain["stage"] != "change")
+    np.testing.assert_allclose(gross["price"], 1.25 * (plain["price"] + levied), atol=1e-6)
+    np.testing.assert_allclose(gross["profit_by_brand"], gross["profit_by_headquarters"])
+
+
+@pytest.mark.filterwarnings("ignore::marketlab.DataWarning")
+def test_rows_without_prices_may_spell_a_product_otherwise():
+    away = world().sales["destination"] == "C11"
+    unpriced = world().sales[away].drop(columns="price")
+    unpriced["model"] = unpriced["model"].str.swapcase() + " "
+    assert fit(world().sales[~away], unpriced=unpriced).game.data.sizes["product"] == 150

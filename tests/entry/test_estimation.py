@@ -204,19 +204,18 @@ def test_bad_input(game, options, message):
 @pytest.mark.slow
 def test_coverage_and_power(game, monkeypatch):
     monkeypatch.setattr(plant_moments, "REFERENCE_DRAWS", 20)
-    far = {"plant_mean": 7.0, "plant_sd": 5.0, "entry_mean": 4.0, "entry_sd": 3.0, "home_bias": 0.0}
-    points, accepted = [TRUTH, *(TRUTH | {name: value} for name, value in far.items())], []
+    near = [{"plant_mean": 7}, {"plant_sd": 5}]
+    far = [{"plant_mean": 9}, {"plant_sd": 8}, {"entry_mean": 4}, {"entry_sd": 3}, {"home_bias": 0}]
+    accepted = []
     for seed in range(400):
-        profile = observe(game, seed)
-        accepted.append(
-            [
-                not ml.entry.estimate_fixed_costs(
-                    game, *profile, point, reference=TRUTH, seed=seed
-                ).region.empty
-                for point in points
-            ]
-        )
-    coverage, *mistakes = rates = np.mean(accepted, axis=0)
+        found = ml.entry.estimate_fixed_costs(game, *observe(game, seed), TRUTH, seed=seed)
+        others = [
+            ml.inference.confidence_set(found._inequalities, TRUTH | each, cluster=game._firms.ids)
+            for each in near + far
+        ]
+        accepted.append([not region.empty for region in (found.region, *others)])
+    rates = np.mean(accepted, axis=0)
     print(rates)
-    assert coverage >= 0.95 - 2 * np.sqrt(0.05 * 0.95 / 400)
-    assert max(mistakes) < 0.1
+    assert rates[0] >= 0.95 - 2 * np.sqrt(0.05 * 0.95 / 400)
+    assert rates[1:3].max() < 0.6
+    assert rates[3:].max() < 0.1

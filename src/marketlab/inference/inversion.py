@@ -25,6 +25,7 @@ from marketlab.numerics.executors import Executor, map_long
 
 # Larger grids go in batches. The size cannot follow the workers, or checkpoints would not carry.
 MOST_TASKS = 4096
+_MOST_RESULTS = 200_000_000
 
 
 def confidence_set(
@@ -78,6 +79,11 @@ def confidence_set(
     points = Grid(grid)
 
     first, names = evaluate(moments, points.point(0))
+    if points.size > (most := _MOST_RESULTS // (2 + 2 * len(names))):
+        raise SpecificationError(
+            f"The grid has {points.size:,} points, and with these moments the limit is {most:,}. "
+            "Start with a coarser grid, then call refine()."
+        )
     clusters = Clusters(cluster, len(first))
     test = InequalityTest(method, level, clusters, len(names), bootstraps, seed)
     work = GridTest(moments, points, test, names)

@@ -94,6 +94,6 @@ def _product(left: Array, right: Array) -> Array:
 
 
 def _quantile(draws: Array, probability: float) -> float:
-    """The smallest draw with at least this share of the draws at or below it."""
-    rank = math.ceil(probability * len(draws) - 1e-9) - 1
+    """The least draw that a further one would stay at or below with this probability."""
+    rank = min(len(draws), math.ceil(probability * (len(draws) + 1) - 1e-9)) - 1
     return float(np.partition(draws, rank)[rank])

@@ -8,9 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from marketlab.display.summary import Summarised, Summary
-from marketlab.errors import check_count
+from marketlab.errors import SpecificationError, check_count
 from marketlab.inference import plots, wording
 from marketlab.inference.evaluation import GridTest
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array, read_only
 from marketlab.numerics.executors import Executor
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class ConfidenceSet(Summarised):
+class ConfidenceSet(Saveable, Summarised):
     """The parameter values that moment inequalities do not reject. See `confidence_set`.
 
     Attributes:
@@ -130,6 +131,11 @@ class ConfidenceSet(Summarised):
         """
         from marketlab.inference.inversion import confidence_set
 
+        if self._work.moments is None:
+            raise SpecificationError(
+                "This confidence set was loaded from a file, which holds its results but not the "
+                "moments function. Call confidence_set with that function and a finer grid."
+            )
         chosen, test = self.accepted.values.copy(), self._test
         chosen.flat[self._closest()] = True
         return confidence_set(

@@ -31,6 +31,7 @@ def fit_plant_game(
     trade_cost: str = "1",
     cost: str = "1",
     brand: str | None = None,
+    brand_country: str | None = None,
     cost_residuals: Literal["drop", "product"] = "drop",
     negative_costs: Literal["raise", "drop"] = "raise",
     unpriced: pd.DataFrame | None = None,
@@ -59,6 +60,7 @@ def fit_plant_game(
         trade_cost: What shifts log cost, besides plant and destination effects (equation 36).
         cost: What shifts a plant's log cost, besides brand and origin effects (equation 37).
         brand: The column of brands. By default each firm is one.
+        brand_country: The column of brands' home countries, for counterfactual profit by brand.
         cost_residuals: Whether equation 37's residual is dropped, as in the paper, or each
             product keeps its mean residual wherever it is made.
         negative_costs: Whether implied costs of zero or less are an error, or leave the cost
@@ -135,6 +137,10 @@ def fit_plant_game(
     )
     if brand is not None:
         primitives["brand"] = "product", brands
+    if brand_country is not None:
+        given = observed.column(brand_country)
+        homes = observed.one_each(given, observed.product, "The brand's country")
+        primitives["brand_country"] = "product", homes
     if "foreign_parts" in market._roles:
         primitives["foreign_parts"] = ("product", "origin"), _foreign_parts(observed)
     for name in ("sales_tax", "unit_tax"):

@@ -21,8 +21,8 @@ class Observed:
         self._parts = [market] if unpriced is None else [market, _without_prices(market, unpriced)]
         self._spelling: dict[str, Any] = {}
         self.destination, self.origin = self._countries("destination"), self._countries("origin")
-        self.product = Labelled.from_values(self._ids("product"), "product")
-        self.firm = self.one_each(self._ids("firm"), self.product, "The firm")
+        self.product = Labelled.from_values(self._respelt("product"), "product")
+        self.firm = self.one_each(self._respelt("firm"), self.product, "The firm")
         self.headquarters = self.one_each(
             self._countries("headquarters").values, self.product, "The headquarters"
         )
@@ -46,6 +46,14 @@ class Observed:
 
     def _ids(self, role: str) -> Array:
         return pd.concat([pd.Series(part._role(role).values) for part in self._parts]).to_numpy()
+
+    def _respelt(self, role: str) -> Array:
+        """Rows without prices take the Market's spelling of an id that is otherwise new."""
+        ids, known = self._ids(role), self.market._role(role).labels
+        spelling = {fold(label): label for label in known}
+        later = ids[len(self.market) :]
+        respelt = [x if x in known else spelling.setdefault(fold(x), x) for x in later]
+        return pd.Series([*ids[self.priced], *respelt]).to_numpy()
 
     def _countries(self, role: str) -> Labelled:
         """Countries keep their first spelling in every role, so that each matches itself."""

@@ -13,11 +13,12 @@ from marketlab.entry.calibration.demand import DemandFit
 from marketlab.entry.calibration.observed import Observed
 from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.errors import counted
+from marketlab.io.saveable import Saveable
 from marketlab.model.labels import Labelled
 from marketlab.numerics.arrays import Array
 
 
-class PlantGameFit(Summarised):
+class PlantGameFit(Saveable, Summarised):
     """The result of `fit_plant_game`.
 
     The cost regressions' standard errors take the demand estimates as known.
@@ -118,6 +119,6 @@ class PlantGameFit(Summarised):
             self.cost_regression._table("Log production cost"),
             "The standard errors of costs take demand as known, and so are too small.",
             Table("Destinations", frame, {}, notes),
-            "The game's prices and consumer surplus are net of tax. Multiply its consumer surplus "
-            "by one plus the sales tax for what buyers would pay." * bool(taxed),
+            "The game's prices and consumer surplus are net of tax. A counterfactual reports "
+            "those of buyers, tax included." * bool(taxed),
         )

@@ -11,10 +11,11 @@ from marketlab.display.table import Table
 from marketlab.entry.estimation.inequalities import Inequalities
 from marketlab.errors import SpecificationError, check_number, listing
 from marketlab.inference import ConfidenceSet
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.executors import Executor
 
 
-class GameEstimate(Summarised):
+class GameEstimate(Saveable, Summarised):
     """The outcome of `estimate_game`.
 
     Attributes:

@@ -14,6 +14,7 @@ from marketlab.entry.plants import plots
 from marketlab.entry.plants.solver import Solved, count_open
 from marketlab.entry.plants.state import LOWER, UPPER
 from marketlab.errors import SpecificationError, check_count
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array, read_only
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 Draw = tuple[Array, Array, Array | None]
 
 
-class PlantBounds(Summarised):
+class PlantBounds(Saveable, Summarised):
     """The outcome of `PlantLocationGame.solve`.
 
     Attributes:

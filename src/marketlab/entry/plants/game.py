@@ -4,6 +4,7 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from marketlab.display.summary import Summarised, Summary
@@ -15,13 +16,14 @@ from marketlab.entry.plants.policy import ROUTE, route_wedges
 from marketlab.entry.plants.solver import Options, solve
 from marketlab.entry.plants.state import Primitives
 from marketlab.errors import DataError, SpecificationError, check_count, check_number, counted
+from marketlab.io.saveable import Saveable
 from marketlab.model.labels import Labelled
 from marketlab.model.tariffs import TariffSchedule, check_schedule
 from marketlab.numerics.arrays import Array, Segments, read_only
 from marketlab.numerics.executors import Executor, map_tasks
 
 
-class PlantLocationGame(Summarised):
+class PlantLocationGame(Saveable, Summarised):
     """The game of Castro-Vincenzi et al. (2026, section 3).
 
     Firms pay fixed costs to make each product in any origins and to sell it in any destinations.
@@ -34,7 +36,8 @@ class PlantLocationGame(Summarised):
             (product, origin); and `firm` (product). It may have `xi` (shock, product,
             destination), equally likely demand shocks; `trade_cost` and `tariff` (origin,
             destination), a factor and a rate on cost; and `headquarters` (product). An infinite
-            cost means that a plant or route is not available.
+            cost means that a plant or route is not available. `sales_tax` and `unit_tax`
+            (destination) say that `alpha` and `delta` are for prices net of those taxes.
         schedule: Tariffs and subsidies on top of those.
         home: The country whose policy a rule is, if the rule does not say.
 
@@ -236,6 +239,10 @@ class PlantLocationGame(Summarised):
             paid = sum(np.where(flags, cost, 0).sum(axis=1) for flags, cost in zip(chosen, costs))
             result["profit"] = result["variable_profit"].sum("destination") - paid
         return result
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the primitives of each product, origin and destination, without the shocks."""
+        return self.data.drop_dims("shock").to_dataframe(ROUTE)
 
     def summary(self) -> Summary:
         sizes = [counted(self._data.sizes[dim], dim) for dim in (*ROUTE, "shock")]

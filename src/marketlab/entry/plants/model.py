@@ -10,11 +10,12 @@ from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.errors import SpecificationError, counted, listing
+from marketlab.io.saveable import Saveable
 
 PARAMETERS = ("plant_mean", "plant_sd", "entry_mean", "entry_sd", "home_bias")
 
 
-class PlantModel(Summarised):
+class PlantModel(Saveable, Summarised):
     """A plant-location game with log-normal fixed costs, ready for `counterfactual`.
 
     Args:
@@ -43,6 +44,10 @@ class PlantModel(Summarised):
     def parameters(self) -> pd.DataFrame:
         """The fixed-cost parameters, one point a row."""
         return self._points.copy()
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return `parameters`."""
+        return self.parameters
 
     def summary(self) -> Summary:
         points = self._points

@@ -1,12 +1,12 @@
 """A TariffSchedule applied to every route of a plant-location game."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from marketlab.entry.plants.primitives import numbers, refuse
+from marketlab.entry.plants.primitives import numbers, refuse, tax
 from marketlab.errors import SpecificationError, UnknownLabelError, listing, warn
 from marketlab.model.columns import complete_labels
 from marketlab.model.labels import Labelled
@@ -75,4 +75,6 @@ def route_wedges(data: xr.Dataset, schedule: TariffSchedule, home: Any) -> Wedge
         )
     if (wedges.factor <= 0).any():
         raise SpecificationError("The schedule's rates lower some cost by 100% or more.")
-    return wedges
+    # Buyers get the subsidy in their own money, and the game's prices are net of sales tax.
+    gross = Routes(data, home).spread(1 + tax(data, "sales_tax"))
+    return replace(wedges, unit_consumer_subsidy=wedges.unit_consumer_subsidy / gross)

@@ -18,6 +18,7 @@ DIMENSIONS = {
     "trade_cost": ("origin", "destination"),
     "tariff": ("origin", "destination"),
 }
+_MOST_ROUTES = 200_000_000
 
 
 def read_primitives(primitives: Any) -> xr.Dataset:
@@ -38,6 +39,12 @@ def read_primitives(primitives: Any) -> xr.Dataset:
         data = data if dim in data.coords else data.assign_coords({dim: np.arange(data.sizes[dim])})
         if not data.sizes[dim] or not data.indexes[dim].is_unique:
             raise DataError(f"The {dim} labels must be distinct, and there must be some.")
+    routes = data["cost"].size * data.sizes["destination"]
+    if routes > _MOST_ROUTES:
+        raise DataError(
+            f"The game has {routes:,} routes (products by origins by destinations), and the limit "
+            f"is {_MOST_ROUTES:,}. Merge small countries into regions, or drop unlikely origins."
+        )
     for name, default in (("xi", 0.0), ("trade_cost", 1.0), ("tariff", 0.0)):
         if name not in data:
             dims = DIMENSIONS[name]
@@ -67,6 +74,18 @@ def _check_values(data: xr.Dataset) -> None:
         refuse(data, name, data[name].dims, ~np.asarray(valid), need)
     if not data.sizes["shock"]:
         raise DataError("xi has no shocks. Leave it out if demand is certain.")
+
+
+def tax(data: xr.Dataset, name: str) -> xr.DataArray:
+    """The `sales_tax` or `unit_tax` that the game's prices are net of, by destination."""
+    if name not in data:
+        return xr.zeros_like(data["alpha"])
+    if data[name].dims != ("destination",):
+        raise DataError(f"{name} has dimensions {data[name].dims}, but needs ('destination',).")
+    values = numbers(data[name], name)
+    valid = np.isfinite(values) & (values > (-1 if name == "sales_tax" else -np.inf))
+    refuse(data, name, ("destination",), ~valid, "finite, and above -1 if it is a rate.")
+    return data["alpha"].copy(data=values)
 
 
 def numbers(values: Any, name: str) -> Array:

@@ -190,7 +190,8 @@ def book_entries(
         for s in range(shocks):
             for f in range(len(firms) - 1):
                 total[side, s] += weight[side, f, s]
-            out[SURPLUS, side, ledger.destination[n]] += scale * np.log1p(total[side, s])
+            surplus = ledger.gross[n] * scale * np.log1p(total[side, s])
+            out[SURPLUS, side, ledger.destination[n]] += surplus
 
     quantity, profit = earnings(ledger, shelf, n, weight, ratio, total, settled)
     amount, country = np.empty_like(profit), np.empty(len(origin), np.int64)

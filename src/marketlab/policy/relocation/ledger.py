@@ -7,6 +7,7 @@ import pandas as pd
 
 from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.entry.plants.policy import route_levies
+from marketlab.entry.plants.primitives import tax
 from marketlab.errors import DataError
 from marketlab.model.labels import fold
 from marketlab.numerics.arrays import Array
@@ -38,6 +39,8 @@ class Ledger(NamedTuple):
     firm: Array
     alpha: Array
     size: Array
+    #: One plus the sales tax, which turns the game's money into the buyer's.
+    gross: Array
     #: Cost with duties and subsidies, infinite where nothing can be sold; and cost without them.
     delivered: Array
     cost: Array
@@ -127,6 +130,7 @@ def build_ledger(game: PlantLocationGame, weights: pd.DataFrame) -> Ledger:
         arrays.firm,
         data["alpha"].values,
         data["size"].values,
+        1 + tax(data, "sales_tax").values,
         np.ascontiguousarray(delivered[order]),
         amounts[0],
         origin,

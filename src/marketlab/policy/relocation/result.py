@@ -10,6 +10,7 @@ import xarray as xr
 from marketlab.display.summary import Summarised, Summary
 from marketlab.entry.binary import EXHAUSTED
 from marketlab.errors import SpecificationError, check_number, counted
+from marketlab.io.saveable import Saveable
 from marketlab.model.labels import Labelled
 from marketlab.numerics.executors import Executor
 from marketlab.policy.relocation import views
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class CounterfactualBounds(Summarised):
+class CounterfactualBounds(Saveable, Summarised):
     """The outcome of `counterfactual` on an `entry.PlantModel`.
 
     Each interval holds for every way of settling the decisions that a solve leaves open. Its ends
@@ -166,7 +167,7 @@ class CounterfactualBounds(Summarised):
             *tables,
             f"The net effect is consumer surplus, variable profit, labour cost "
             f"({self.labour_share:.0%} of variable cost) and tariff revenue, less subsidies. It "
-            "leaves out fixed costs.",
+            "leaves out fixed costs, and revenue from any sales or unit tax.",
             f"Bounds are means over {counted(self.draws, 'draw')} of fixed costs, at "
             f"{counted(points, 'parameter point')}. Open decisions were enumerated in "
             f"{enumerated:,} of {counted(total, 'case')}.",

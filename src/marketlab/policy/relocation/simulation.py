@@ -11,6 +11,7 @@ import xarray as xr
 from marketlab.entry.plants.fixed_costs import FreeLocations, Shocks
 from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.entry.plants.model import PlantModel
+from marketlab.entry.plants.primitives import tax
 from marketlab.entry.plants.solver import Options, solve
 from marketlab.entry.plants.state import Primitives
 from marketlab.errors import SpecificationError, check_choice, check_count, listing
@@ -144,7 +145,11 @@ def label(game: PlantLocationGame, names: list[str], bounds: Array) -> xr.Datase
         "source": list(SOURCES),
         **{dim: game._data.indexes[dim] for dim in ("destination", "origin")},
     }
-    return xr.Dataset(variables, coords)
+    result = xr.Dataset(variables, coords)
+    # The game's prices are those that firms receive.
+    levied = tax(game._data, "unit_tax") * (result["stage"] != "change")
+    result["price"] = (result["price"] + levied) * (1 + tax(game._data, "sales_tax"))
+    return result
 
 
 def stack(first: TariffSchedule, second: TariffSchedule) -> TariffSchedule:

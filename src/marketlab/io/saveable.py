@@ -1,0 +1,22 @@
+"""The `save` method. Its work is done by `storage`, which lies above every class that it saves."""
+
+from collections.abc import Callable
+from os import PathLike
+from typing import Any
+
+#: Filled when `marketlab.storage.files` is imported, which importing marketlab always does.
+WRITER: dict[str, Callable[[Any, str | PathLike[str]], None]] = {}
+
+
+class Saveable:
+    """Something that `marketlab.load` can bring back."""
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write this, and all that it was built from, to a netCDF file for `marketlab.load`.
+
+        An earlier file at `path` is replaced only once the new one is complete.
+
+        Raises:
+            SpecificationError: If it holds a class or function of your own. Nothing is written.
+        """
+        WRITER["netcdf"](self, path)
