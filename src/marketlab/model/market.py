@@ -1,5 +1,7 @@
 """Market: products' prices and sales, in one or many markets."""
 
+import inspect
+import os
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Literal
@@ -10,9 +12,11 @@ import xarray as xr
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import DataError, SpecificationError, UnknownLabelError, check_choice
+from marketlab.io.saveable import Saveable
 from marketlab.model import summaries
 from marketlab.model.amounts import read_amounts, rows_with_sales
 from marketlab.model.columns import column, complete_labels, copy_table, name_rows
+from marketlab.model.files import read_products, split_keywords
 from marketlab.model.ids import ID_ROLES, read_ids
 from marketlab.model.labels import Labelled, as_list
 from marketlab.model.roles import assign_roles
@@ -20,7 +24,7 @@ from marketlab.model.views import Directory, Firm, Plant, Product
 from marketlab.numerics.arrays import Array, Segments, read_only
 
 
-class Market(Summarised):
+class Market(Saveable, Summarised):
     """An industry's data: one row for each product in each market. Build it with `from_frame`.
 
     Attributes:
@@ -121,6 +125,20 @@ class Market(Summarised):
         if production_level is not None:
             result._labels(production_level)
         return result
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], **keywords: Any) -> "Market":
+        """Build a Market from a CSV, TSV, Excel, Stata or Parquet file, compressed or not.
+
+        Args:
+            path: A local file. The case and spacing of its column names do not matter.
+            **keywords: Those of `from_frame` and, for a file that is ambiguous, `encoding`,
+                `separator`, `decimal`, `dayfirst`, `sheet`, `header`, `footer` and `na_values`,
+                as in `read_table`.
+        """
+        known = list(inspect.signature(cls.from_frame).parameters)[1:]
+        options, keywords = split_keywords(keywords, known)
+        return cls.from_frame(read_products(path, keywords, options), **keywords)
 
     def __len__(self) -> int:
         return len(self._frame)

@@ -1,6 +1,8 @@
 """TariffSchedule: a trade policy, stated apart from any data."""
 
 import copy
+import inspect
+import os
 from collections.abc import Mapping
 from typing import Any, Literal
 
@@ -8,12 +10,14 @@ import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import DataError, SpecificationError, check_choice, check_number, listing
+from marketlab.io.saveable import Saveable
+from marketlab.model.files import read_tariffs, split_keywords
 from marketlab.model.labels import as_list
 from marketlab.model.rules import Rule, conditions, fraction, labels, subsidy_rate, tariff_rate
 from marketlab.model.tariff_table import read_rules
 
 
-class TariffSchedule(Summarised):
+class TariffSchedule(Saveable, Summarised):
     """A set of tariffs and subsidies. Each method returns a new schedule with one more rule.
 
     Rates are fractions, and those that fall on the same product add up. The defaults are those of
@@ -210,6 +214,33 @@ class TariffSchedule(Summarised):
             except SpecificationError as error:
                 raise DataError(f"In row {label} of the tariffs: {error}") from error
         return schedule
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one rule a row. Lists are joined by commas, and are missing if left to default."""
+
+        def joined(names: Any) -> str | None:
+            return ", ".join(map(str, names or ())) or None
+
+        rows = [
+            vars(rule)
+            | {name: joined(getattr(rule, name)) for name in ("importers", "exporters", "exempt")}
+            | {"where": "; ".join(f"{name}: {joined(each)}" for name, each in rule.where) or None}
+            for rule in self._rules
+        ]
+        index = pd.RangeIndex(1, len(rows) + 1, name="rule")
+        return pd.DataFrame(rows, index, list(Rule.__dataclass_fields__))
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str], **keywords: Any) -> "TariffSchedule":
+        """Build a schedule from a file with the columns that `from_frame` takes. 25% is 0.25.
+
+        Args:
+            path: A local CSV, TSV, Excel, Stata or Parquet file.
+            **keywords: The arguments of `TariffSchedule` and, for a file that is ambiguous, those
+                of `Market.read`.
+        """
+        options, settings = split_keywords(keywords, inspect.signature(cls).parameters)
+        return cls.from_frame(read_tariffs(path, options), **settings)
 
     def summary(self) -> Summary:
         lines = [f"{number}. {rule.describe()}" for number, rule in enumerate(self._rules, 1)]
