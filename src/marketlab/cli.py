@@ -1,12 +1,14 @@
 """The `marketlab` command."""
 
 import argparse
+import os
 import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from marketlab.datasets import demo
+from marketlab.report.page import write_report
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,15 +24,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
         type=Path,
         default=Path(),
         metavar="FOLDER",
-        help="where to save the figure (default: the current folder)",
+        help="where to save the report and figure (default: the current folder)",
     )
     folder = parser.parse_args(arguments).output
-    figure = folder / "marketlab-demo.png"
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        parts = demo.run(figure)
+        figure, report = _unused(folder, "marketlab-demo", ".png", ".html")
+        printed, reported = demo.run(figure)
+        write_report(report, *reported, title=demo.TITLE)
     except OSError as error:
         print(f"marketlab: {error}. Choose another folder with --output.", file=sys.stderr)
         return 1
-    print(*parts, f"The figure is saved as {figure}", sep="\n\n")
+    print(*printed, f"The report is saved as {report}, and a figure as {figure}", sep="\n\n")
     return 0
+
+
+def _unused(folder: Path, stem: str, *suffixes: str) -> list[Path]:
+    """Number the names until none of them is taken."""
+    name, number = stem, 1
+    while any(os.path.lexists(folder / (name + suffix)) for suffix in suffixes):
+        number += 1
+        name = f"{stem}-{number}"
+    return [folder / (name + suffix) for suffix in suffixes]

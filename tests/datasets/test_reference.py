@@ -66,13 +66,19 @@ def test_tariff(petrin, key, conduct, elasticity):
     assert np.average(change, weights=imported.baseline_quantity) == close(prices["imported"])
 
 
-def test_the_demo_prints_its_conclusion_and_saves_a_figure(tmp_path, capsys):
-    assert main(["demo", "--output", str(tmp_path / "new")]) == 0
+def test_the_demo_prints_its_conclusion_and_saves_a_report(tmp_path, capsys):
+    (tmp_path / "marketlab-demo.html").write_text("mine")
+    assert main(["demo", "--output", str(tmp_path)]) == 0
     printed = " ".join(capsys.readouterr().out.split())
     assert "The data favour Cournot competition" in printed
     assert "$ million" in printed
     assert "illustration" in printed
-    assert (tmp_path / "new" / "marketlab-demo.png").read_bytes().startswith(b"\x89PNG")
+    assert "marketlab-demo-2.html" in printed
+    assert (tmp_path / "marketlab-demo.html").read_text() == "mine"
+    assert (tmp_path / "marketlab-demo-2.png").read_bytes().startswith(b"\x89PNG")
+    report = (tmp_path / "marketlab-demo-2.html").read_text(encoding="utf-8")
+    assert "The data favour Cournot competition" in report
+    assert report.count("<img ") == 4
 
 
 def test_the_demo_names_a_folder_that_it_cannot_use(tmp_path, capsys):

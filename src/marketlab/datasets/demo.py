@@ -5,7 +5,7 @@ from pathlib import Path
 from marketlab.conduct.base import Conduct
 from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed
 from marketlab.datasets.cars import petrin_demand
-from marketlab.display.summary import Summary
+from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import listing
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.policy import tables
@@ -37,17 +37,20 @@ _LIMITS = (
     "for where its cars are assembled, and US sales stand in for plant output. With Petrin's own "
     "published demand parameters, the test does not separate the models."
 )
+TITLE = "Which conduct fits, and what does a 25% tariff do?"
+_UNITS = "Prices are in $ thousand and sales in thousands of cars, so totals are in $ million."
 
 
-def run(figure: Path) -> list[Summary]:
-    """Run the study, save its figure, and return what there is to print."""
+def run(figure: Path) -> tuple[list[Summary], list[str | Summarised]]:
+    """Run the study, save its figure, and return what there is to print and to report."""
     cost = LogCost(SHIFTERS, absorb="firm_ids", scale=True)
     test = compare_conduct(petrin_demand(), MODELS, cost, INSTRUMENTS, cluster="clustering_ids")
     tariff = TariffSchedule().on_goods(0.25, importer="US")
     result = counterfactual(test.best, tariff, markets=[1993])
     _draw(result, figure)
-    return [
-        Summary("Which conduct fits, and what does a 25% tariff do?", _SETTING, _LIMITS),
+    conclusion = _conclusion(test, result)
+    printed = [
+        Summary(TITLE, _SETTING, _LIMITS),
         test.summary(),
         Summary(
             f"A 25% tariff on imported cars in 1993, under {test.confidence_set[0]}",
@@ -55,8 +58,9 @@ def run(figure: Path) -> list[Summary]:
             tables.welfare_table(result, "$ million, at constant prices"),
             tables.solver_sentence(result),
         ),
-        Summary("Conclusion", _conclusion(test, result)),
+        Summary("Conclusion", conclusion),
     ]
+    return printed, [conclusion, _SETTING, _LIMITS, _UNITS, test, result]
 
 
 def _conclusion(test: ConductTest, result: Counterfactual) -> str:

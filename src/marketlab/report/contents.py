@@ -1,0 +1,64 @@
+"""What a result brings to a report beside its summary: its warnings, and what it rests on."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from marketlab.display.summary import Summarised
+from marketlab.display.table import format_label
+from marketlab.entry.binary import EXHAUSTED
+from marketlab.entry.estimation.result import GameEstimate
+from marketlab.entry.plants.model import PlantModel
+from marketlab.inference import wording as inference
+from marketlab.inference.result import ConfidenceSet
+from marketlab.policy.uncertainty import Uncertainty
+from marketlab.selection import wording as selection
+from marketlab.selection.result import ConductTest
+
+#: The attributes under which a step holds those before it, and what a report calls each.
+_ROLES = {
+    "market": "Data",
+    "demand": "Demand",
+    "supply": "Supply",
+    "game": "Game",
+    "model": "Model",
+    "schedule": "Policy",
+}
+
+
+def members(result: Any) -> list[tuple[str, Any]]:
+    """The named results inside one that holds several."""
+    if not isinstance(result, Mapping):
+        return []
+    return [(format_label(name), each) for name, each in result.items()]
+
+
+def cautions(result: Any) -> list[str]:
+    if isinstance(result, GameEstimate):
+        result = result.region
+    if isinstance(result, ConductTest):
+        return selection.doubts(result)
+    if isinstance(result, ConfidenceSet):
+        return list(inference.cautions(result))
+    if isinstance(result, Uncertainty):
+        return list(result._notes[1:])  # The first describes the method.
+    found = [*getattr(result, "warnings", ())]
+    if getattr(result, "exhausted", False):
+        found.append(EXHAUSTED)
+    return found + [f"{name}: {text}" for name, each in members(result) for text in cautions(each)]
+
+
+def foundations(result: Any, name: str = "") -> list[tuple[str, str, Summarised]]:
+    """Return (role, the member that it serves, step) for each earlier step, the first first."""
+    if inner := members(result):
+        return [step for label, each in inner for step in foundations(each, label)]
+    if isinstance(result, ConductTest):
+        held: dict[str, Any] = {"demand": next(iter(result.supplies.values())).demand}
+    else:
+        held = {attribute: getattr(result, attribute, None) for attribute in _ROLES}
+    found = []
+    for attribute, step in held.items():
+        if isinstance(step, Summarised):
+            found += foundations(step, name)
+            if not isinstance(result, PlantModel):  # Its summary already holds its game's.
+                found.append((_ROLES[attribute], name, step))
+    return found
