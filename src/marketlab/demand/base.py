@@ -15,6 +15,7 @@ from marketlab.demand.system import DemandSystem, Local, Selection, check_dense
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import DataError, SpecificationError, counted
+from marketlab.io.saveable import Saveable
 from marketlab.model.market import Market, check_market
 from marketlab.numerics.arrays import Array, Segments
 from marketlab.numerics.derivatives import jacobian
@@ -32,7 +33,7 @@ class Estimate:
     influence: Array | None
 
 
-class Demand(Summarised):
+class Demand(Saveable, Summarised):
     """A demand system that reproduces a Market's shares at its prices.
 
     To write your own, subclass this and define `market_shares`. Add `market_jacobian` for speed
@@ -117,6 +118,13 @@ class Demand(Summarised):
             at = prices[system.selection.rows]
             values[system.selection.rows] = system.own_log_slopes(at) * at
         return self.market._labelled(values, "own_elasticity")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return each row's ids, price, share and own-price elasticity."""
+        market = self.market
+        columns = {name: market._amounts[name] for name in ("price", "share")}
+        columns["own_elasticity"] = self.own_elasticities().values
+        return pd.DataFrame({**market._id_values, **columns}, market._frame.index)
 
     def summary(self) -> Summary:
         own = np.percentile(self.own_elasticities(), [0, 25, 50, 75, 100])

@@ -63,6 +63,10 @@ class _View(Summarised):
         """Its share of the units sold in each market, leaving out the outside good."""
         return self._totals["sales_share"]
 
+    def to_frame(self) -> pd.DataFrame:
+        """Return its rows of the Market's `to_frame`."""
+        return self._market.to_frame().loc[self._rows]
+
     def summary(self) -> Summary:
         others = [r for r in ("firm", "product", "origin") if r in self._market._roles]
         facts = [
