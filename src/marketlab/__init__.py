@@ -31,6 +31,7 @@ from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.views import Firm, Plant, Product
 from marketlab.policy.comparison import Comparison, compare_scenarios
 from marketlab.policy.counterfactual import counterfactual
+from marketlab.policy.relocation.result import CounterfactualBounds
 from marketlab.policy.result import Counterfactual
 from marketlab.policy.sweep import Sweep, sweep_rates
 from marketlab.policy.uncertainty import Uncertainty
@@ -40,6 +41,7 @@ from marketlab.selection.distinctness import Distinctness, instrument_distinctne
 from marketlab.selection.power import PowerAnalysis, power_analysis
 from marketlab.selection.result import ConductTest
 from marketlab.selection.several import ConductTests
+from marketlab.storage.files import load
 from marketlab.supply.cost import Cost, LinearCost, LogCost
 from marketlab.supply.supply import Supply
 
@@ -55,6 +57,7 @@ __all__ = [
     "ConvergenceError",
     "Cost",
     "Counterfactual",
+    "CounterfactualBounds",
     "Cournot",
     "CrossValidation",
     "DataError",
@@ -100,6 +103,7 @@ __all__ = [
     "inference",
     "instrument_distinctness",
     "instruments",
+    "load",
     "power_analysis",
     "sweep_rates",
 ]

@@ -13,7 +13,7 @@ from marketlab.demand.general_population import GeneralPopulation
 from marketlab.demand.inversion import solve_shares
 from marketlab.demand.pyblp_model import PyBLPModel
 from marketlab.display.table import Table
-from marketlab.errors import DataError, listing
+from marketlab.errors import DataError, SpecificationError, listing
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array, Groups
 
@@ -121,9 +121,10 @@ class PyBLPDemand(AgentDemand):
         check_slopes(np.concatenate(upward), np.concatenate(weights))
 
     def _estimate(self) -> Estimate | None:
-        if not hasattr(self._results, "parameter_covariances"):
-            return None
-        return pyblp_estimate.estimate(self._results, self._model, self._order)
+        recorded = pyblp_estimate.record(self._results, self._model, self._order)
+        if recorded.refusal:
+            raise SpecificationError(recorded.refusal)
+        return recorded.estimate
 
     def _at(self, parameters: Array) -> Demand:
         moved = copy.copy(self)

@@ -1,6 +1,6 @@
 """The sampling error of pyblp's estimates."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,30 @@ from marketlab.numerics.arrays import Array
 Place = tuple[str, tuple[int, ...]]
 
 
+@dataclass(frozen=True)
+class Recorded:
+    """What a saved demand keeps of pyblp's results, which cannot be stored without pickle."""
+
+    estimate: Estimate | None
+    places: dict[int, Place]
+    refusal: str | None = None
+
+
+def record(results: Any, model: PyBLPModel, order: Array) -> Recorded:
+    if isinstance(results, Recorded):
+        return results
+    if not hasattr(results, "parameter_covariances"):
+        return Recorded(None, {})
+    try:
+        return Recorded(estimate(results, model, order), locate(results, model))
+    except SpecificationError as error:
+        return Recorded(None, {}, str(error))
+
+
 def locate(results: Any, model: PyBLPModel) -> dict[int, Place]:
     """Map positions in `results.parameters` to the entries that markups depend on."""
+    if isinstance(results, Recorded):
+        return results.places
 
     def free(name: str) -> list[Place]:
         lower, upper = getattr(results, f"{name}_bounds")

@@ -12,6 +12,19 @@ from marketlab.numerics.iv import Variables
 
 INTERCEPT = "Intercept"
 _SUM_OF_NAMES = re.compile(r"\s*(1|[A-Za-z_]\w*)(\s*\+\s*[A-Za-z_]\w*)*\s*")
+_TERM = r"\s*(?:\w+|(?:log|exp|sqrt|C)\(\s*\w+\s*\))\s*"
+_HARMLESS = re.compile(rf"{_TERM}(?:[-+:*]{_TERM})*")
+
+
+class StoredFormula(str):
+    """A formula from a saved file. Formulas are Python code, and this one is not the user's."""
+
+    def check(self) -> None:
+        if self.strip() and not _HARMLESS.fullmatch(self):
+            raise SpecificationError(
+                f"The formula {self!r} came from a saved file, and could run code, so it is not "
+                "evaluated. If you trust it, type it into a new cost function and fit that."
+            )
 
 
 def evaluate(

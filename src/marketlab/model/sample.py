@@ -10,7 +10,7 @@ import pandas as pd
 
 from marketlab.errors import DataError, SpecificationError, check_choice, counted, warn
 from marketlab.model.columns import as_floats, name_rows
-from marketlab.model.formulas import INTERCEPT, evaluate
+from marketlab.model.formulas import INTERCEPT, StoredFormula, evaluate
 from marketlab.model.labels import Labelled, as_list
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array, Groups
@@ -75,6 +75,8 @@ class Sample:
         self.exclude(gaps, f"{name!r} is empty, infinite or undefined")
 
     def variables(self, terms: Terms | Variables | None, *, intercept: bool) -> Variables:
+        if isinstance(terms, StoredFormula):
+            terms.check()
         if isinstance(terms, str):
             return self._formula(terms, intercept)
         tables = (pd.DataFrame, pd.Series, Variables)

@@ -8,6 +8,7 @@ import pandas as pd
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import format_label
 from marketlab.errors import SpecificationError, UnknownLabelError, listing
+from marketlab.io.saveable import Saveable
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.policy.counterfactual import counterfactual
 from marketlab.policy.result import Counterfactual
@@ -16,7 +17,7 @@ from marketlab.policy.uncertainty import as_series
 from marketlab.supply.supply import Supply
 
 
-class Comparison(Summarised, Mapping[Any, Counterfactual]):
+class Comparison(Saveable, Summarised, Mapping[Any, Counterfactual]):
     """Counterfactuals side by side, by name. `compare_scenarios` makes one too.
 
     Args:

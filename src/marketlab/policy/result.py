@@ -16,6 +16,7 @@ from marketlab.errors import (
     MarketLabWarning,
     SpecificationError,
 )
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array, read_only
 from marketlab.numerics.checkpoints import FilePath
 from marketlab.numerics.executors import Executor
@@ -41,7 +42,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Counterfactual(Summarised):
+class Counterfactual(Saveable, Summarised):
     """The outcome of `counterfactual`. Money totals are in price times quantity.
 
     Attributes:

@@ -18,6 +18,7 @@ from marketlab.errors import (
     listing,
     warn,
 )
+from marketlab.io.saveable import Saveable
 from marketlab.model.tariffs import TariffSchedule, check_schedule
 from marketlab.numerics.executors import Executor, map_tasks
 from marketlab.policy import plots, tables
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 _GOALS = {"tariff_revenue": "tariff revenue", "domestic_total": "domestic welfare"}
 
 
-class Sweep(Summarised):
+class Sweep(Saveable, Summarised):
     """The outcome of `sweep_rates`.
 
     Attributes:

@@ -21,6 +21,7 @@ from marketlab.errors import (
     counted,
     warn,
 )
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.checkpoints import FilePath, outline
 from marketlab.numerics.executors import Executor, map_long
@@ -35,7 +36,7 @@ _STEP = 1e-3
 _SAME_EXITS, _OTHER_EXITS, _FAILED = range(3)
 
 
-class Uncertainty(Summarised):
+class Uncertainty(Saveable, Summarised):
     """The outcome of `Counterfactual.uncertainty`.
 
     Attributes:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import InferenceWarning, SpecificationError, warn
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.iv import Variables
 from marketlab.selection import plots, wording
@@ -33,7 +34,7 @@ class Statistics:
     scores: Array
 
 
-class ConductTest(Summarised):
+class ConductTest(Saveable, Summarised):
     """The outcome of `compare_conduct`.
 
     Attributes:

@@ -7,11 +7,12 @@ import pandas as pd
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import UnknownLabelError, listing
+from marketlab.io.saveable import Saveable
 from marketlab.selection.result import ConductTest
 from marketlab.selection.wording import conclusion
 
 
-class ConductTests(Summarised, Mapping[str, ConductTest]):
+class ConductTests(Saveable, Summarised, Mapping[str, ConductTest]):
     """A `ConductTest` for each named set of instruments, all on the same rows."""
 
     def __init__(self, tests: Mapping[str, ConductTest]) -> None:

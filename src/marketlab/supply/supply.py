@@ -14,6 +14,7 @@ from marketlab.demand.system import check_dense
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import SpecificationError, check_choice, check_number, counted, warn
+from marketlab.io.saveable import Saveable
 from marketlab.model.regression import Regression
 from marketlab.model.sample import Sample, Terms
 from marketlab.model.wedges import Wedges
@@ -24,7 +25,7 @@ from marketlab.supply.curve import CostCurve, Output
 from marketlab.supply.estimation import CostData, Implied, refuse_negative_costs
 
 
-class Supply(Summarised):
+class Supply(Saveable, Summarised):
     """A demand, a conduct and a cost function. Build one with `fit` or `calibrate`.
 
     Attributes:

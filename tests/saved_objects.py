@@ -1,0 +1,185 @@
+"""Small synthetic objects of every kind that can be saved, and what each is asked.
+
+Run as a script, this writes the fixtures of a new format version. It never replaces any.
+"""
+
+import json
+import sys
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import marketlab as ml
+import synthetic
+
+FIXTURES = Path(__file__).parent / "storage" / "fixtures"
+POINT = {"plant_mean": 3.0, "plant_sd": 1.0, "entry_mean": 1.0, "entry_sd": 1.0}
+
+
+def cars():
+    frame = synthetic.cars(markets=5, most=7)
+    rng = np.random.default_rng(2)
+    frame["shift"], frame["z1"], frame["z2"], frame["z3"] = rng.normal(size=(4, len(frame)))
+    frame["weight"] = rng.uniform(1, 2, len(frame))
+    frame["class"] = np.arange(len(frame)) % 2
+    outside = 1 - frame.groupby("market_ids").shares.transform("sum")
+    frame["prices"] = 12 - np.log(frame.shares / outside) + 0.1 * frame["shift"]
+    frame["lever"] = frame.prices + 0.05 * rng.normal(size=len(frame))
+    frame["pull"] = np.log(frame.shares) + 0.3 * frame["z3"]
+    return frame
+
+
+def pyblp_demand(frame, market):
+    import pyblp
+
+    pyblp.options.verbose = False
+    columns = {f"demand_instruments{k}": frame[c] for k, c in enumerate(["lever", "z1", "z2"])}
+    agents = pd.DataFrame(
+        {"market_ids": np.repeat(market.markets, 3), "weights": 1 / 3}
+        | {"nodes0": [-1.0, 0, 1] * 5, "income": [0.9, 1.1, 1.0] * 5}
+    )
+    problem = pyblp.Problem(
+        (pyblp.Formulation("1 + prices"), pyblp.Formulation("0 + prices")),
+        frame[["market_ids", "prices", "shares"]].assign(**columns),
+        pyblp.Formulation("0 + income"),
+        agents,
+    )
+    results = problem.solve(0.03, 0.02, optimization=pyblp.Optimization("return"), method="1s")
+    return ml.PyBLPDemand(market, results)
+
+
+def slack(a, b):
+    noise = np.random.default_rng(0).normal(size=(60, 2))
+    return pd.DataFrame(noise + np.array([a - b, 1 - a]), columns=["low", "high"])
+
+
+def industry():
+    frame = cars()
+    market = synthetic.market_of(frame)
+    logit = ml.Logit.fit(market, "weight", instruments="lever", cluster="product_ids")
+    nested = ml.NestedLogit(market, -0.8, 0.3, "class")
+    mixed = ml.MixedLogit(
+        market, synthetic.agents(5), price_coefficient="-0.8 / income", tastes={"weight": "nu"}
+    )
+    cost = ml.LogCost("log(weight)", absorb="firm_ids", scale=True)
+    supply = ml.Supply.fit(logit, ml.Cournot(), cost, "pull")
+    schedule = ml.TariffSchedule(groups={"bloc": ["us"]}).on_goods(0.1, importer="us")
+    weights = pd.DataFrame(0.2 + 0.8 * np.eye(4))
+    models = {
+        "Bertrand": ml.Bertrand(profit_weights=weights),
+        "Mixed": ml.Mixed([0, 1]),
+        "Monopoly": ml.Monopoly(),
+        "Vertical": ml.Vertical(),
+        "Markup": ml.ConstantMarkup(1.0),
+        "Competition": ml.PerfectCompetition(),
+        "Thumb": ml.RuleOfThumb(1.2),
+        "Supplied": ml.SuppliedMarkups(frame["weight"]),
+    }
+    pair = {"Bertrand": ml.Bertrand(), "Cournot": ml.Cournot()}
+    result = ml.counterfactual(supply, schedule, [2003, 2004])
+    calibrated = ml.Supply.calibrate(mixed, ml.Bertrand(), -0.05)
+    return {
+        "market": market,
+        "nested": nested,
+        "pyblp": ml.Supply.calibrate(pyblp_demand(frame, market), ml.Bertrand()),
+        "supply": supply,
+        "schedule": schedule,
+        "test": ml.compare_conduct(nested, models, ml.LinearCost("weight"), "z1 + z2"),
+        "tests": ml.compare_conduct(logit, pair, ml.LinearCost(), {"a": "z1", "b": "z2"}),
+        "counterfactual": result,
+        "comparison": ml.compare_scenarios(calibrated, {"cars": schedule}, [2004]),
+        "sweep": ml.sweep_rates(
+            supply, lambda rate: ml.TariffSchedule().on_goods(rate), [0.0, 0.1, 0.2], [2004]
+        ),
+        "uncertainty": result.uncertainty(),
+        "region": ml.inference.confidence_set(
+            slack, {"a": [0, 1, 2], "b": [0.0, 0.5]}, bootstraps=200
+        ),
+    }
+
+
+def games():
+    world = ml.datasets.synthetic_world(4, 12, 3, 4)
+    roles = {name: name for name in ("origin", "destination", "headquarters", "quantity")}
+    market = ml.Market.from_frame(world.sales, product="model", size="buyers", **roles)
+    fit = ml.entry.fit_plant_game(market, world.pairs, price_coefficient=-0.2)
+    game = world.game
+    grid = POINT | {"plant_mean": [2.0, 3.0]}
+    model = ml.entry.PlantModel(game, POINT)
+    schedule = ml.TariffSchedule().on_goods(0.25, importer="C00")
+    return {
+        "game": game,
+        "fit": fit,
+        "bounds": game.solve(*game.draw_fixed_costs((3, 1), (1, 1), draws=2)),
+        "estimate": ml.entry.estimate_fixed_costs(
+            fit.game, fit.plants, fit.sales, grid, draws=2, cluster=np.arange(12)
+        ),
+        "relocation": ml.counterfactual(model, schedule, draws=2),
+    }
+
+
+def build(*makers):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return {name: each for make in makers for name, each in make().items()}
+
+
+def tables(subject):
+    """An object's results, as they stand."""
+    if isinstance(subject, Mapping):
+        return [table for each in subject.values() for table in tables(each)]
+    if isinstance(subject, ml.Demand):
+        return [subject.own_elasticities().to_dataframe()]
+    if isinstance(subject, ml.TariffSchedule):
+        return [pd.DataFrame([vars(rule) for rule in subject._rules])]
+    if isinstance(subject, ml.entry.PlantLocationGame):
+        return [subject.data["delivered_cost"].to_dataframe()]
+    return [subject.to_frame()]
+
+
+def new_work(subject):
+    """Results that have to be computed from what an object holds."""
+    if isinstance(subject, ml.Supply):
+        result = ml.counterfactual(subject, ml.TariffSchedule().on_goods(0.17), [2001])
+        return [result.to_frame(), result.uncertainty().to_frame()]
+    if isinstance(subject, ml.ConductTest):
+        return [subject.mcs.to_frame(), subject.best.pass_through(2001).to_pandas()]
+    if isinstance(subject, ml.Counterfactual):
+        return [subject.by("firm"), subject.diagnostics]
+    if isinstance(subject, ml.entry.PlantLocationGame):
+        return [subject.solve(*subject.draw_fixed_costs((2, 1), (1, 1), seed=4)).to_frame()]
+    if isinstance(subject, ml.entry.PlantEstimate):
+        return [subject.moments(), subject.refine().to_frame()]
+    return []
+
+
+def answers(subject):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ml.MarketLabWarning)
+        return repr(subject), tables(subject) + new_work(subject)
+
+
+def numbers(subject):
+    """The first few numbers of each column of results, to keep beside a fixture."""
+    return {
+        f"{position}: {name}": column.to_numpy(float)[:3].tolist()
+        for position, table in enumerate(tables(subject))
+        for name, column in table.select_dtypes(["number", "bool"]).items()
+    }
+
+
+if __name__ == "__main__":
+    from marketlab.storage.migrations import current_version
+
+    folder = FIXTURES / f"format_{current_version()}"
+    if folder.exists():
+        sys.exit(f"{folder} exists. Fixtures stand for users' files, and are never rewritten.")
+    objects = build(industry, games)
+    folder.mkdir(parents=True)
+    for name, each in objects.items():
+        each.save(folder / f"{name}.nc")
+    expected = {name: numbers(each) for name, each in objects.items()}
+    (folder / "expected.json").write_text(json.dumps(expected) + "\n")
