@@ -65,6 +65,7 @@ def test_petrin_demand_from_pyblp_needs_no_pyblp_results(petrin_pyblp, path):
     np.testing.assert_array_equal(loaded._estimate().covariance, demand._estimate().covariance)
 
 
+@pytest.mark.slow
 def test_a_reloaded_supply_runs_a_new_counterfactual(path):
     market = synthetic.market_of(saved_objects.cars())
     demand = ml.Logit.fit(market, "weight", instruments="lever")
@@ -80,6 +81,8 @@ def test_a_counterfactual_keeps_its_scenario_and_opens_in_xarray(market, path):
     loaded = reloaded(result, path)
     xr.testing.assert_identical(loaded.data, result.data)
     assert loaded._scenario.owners == {0: 1}
+    new = [ml.counterfactual(each, CARS, [2000]).data for each in (supply, loaded.supply)]
+    xr.testing.assert_identical(*new)
     with xr.open_dataset(path) as data:
         xr.testing.assert_equal(data, result.data)
         assert data.attrs["marketlab_format"] >= 1
