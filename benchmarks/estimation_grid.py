@@ -1,6 +1,6 @@
 """Estimation on the paper's grid of 3,125 points, with 10 draws, on a synthetic game of its size.
 
-The ratios come from a sample of the grid, and leave out the setting up, which is done once. A solve
+The ratios come from 72 of its points, and leave out the setting up, which is done once. A solve
 alone is `game.solve` on ready fixed costs. One inside the grid also pays for turning shocks into
 costs, for the moments, and for its share of the test. Pass --sample to skip the whole grid.
 """
@@ -25,7 +25,7 @@ GRID = {
     "entry_sd": 3 + 0.5 * STEPS,
     "home_bias": -5 + 0.5 * STEPS,
 }
-SAMPLE = {name: values[[1, 3]] for name, values in GRID.items()}
+SAMPLE = {name: v[[1, 2, 3] if name.endswith("mean") else [1, 3]] for name, v in GRID.items()}
 
 warnings.simplefilter("ignore", ml.InferenceWarning)
 header("Estimation grid")
@@ -52,7 +52,7 @@ def in_grid(workers):
         ml.inference.confidence_set(inequalities, SAMPLE, cluster=firms, executor=pool)
 
 
-times = best_times({"alone": alone, 1: partial(in_grid, 1), 2: partial(in_grid, 2)}, 4)
+times = best_times({"alone": alone, 1: partial(in_grid, 1), 2: partial(in_grid, 2)}, 3)
 print(f"A solve alone: {1e3 * times['alone'] / len(costs):.1f} ms")
 print(f"Inside the grid: {times[1] / times['alone']:.2f} times that")
 print(f"Two cores: {times[1] / times[2]:.2f} times as fast as one\n")

@@ -5,8 +5,8 @@ hasegawa-econ/Replication-Ciliberto-and-Tamer-2009-. Their units are undocumente
 standardised. The model is far smaller than theirs, and does not replicate their estimates.
 
 A carrier's profit from serving a market is linear in the market's size and length, its own presence
-at the two airports, and the number of rivals, plus a normal shock that all carriers see. Shocks in a
-market are correlated.
+at the two airports, and the number of rivals, plus a normal shock that all carriers see. Shocks in
+a market are correlated.
 
     python examples/airline_entry.py airline_entry.dta
 """

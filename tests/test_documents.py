@@ -2,9 +2,12 @@
 
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
+
+import marketlab as ml
 
 ROOT = Path(__file__).parents[1]
 GUIDE = ["markets", "demand", "supply", "conduct-tests", "tariffs", "entry"]
@@ -46,6 +49,14 @@ def test_the_entry_guide_recovers_the_fixed_costs_behind_the_sample():
 def test_the_relocation_example_recovers_the_truth():
     names = runpy.run_path(ROOT / "examples" / "relocation.py")
     assert names["estimate"].region.accepted.sel(names["world"].parameters)
+
+
+@pytest.mark.parametrize("page", ["reading", "saving", "export"])
+def test_the_guide_to_files_runs(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data", tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    names = run_blocks([ROOT / "docs" / f"{page}.md"])
+    assert any(isinstance(each, ml.Market | ml.Counterfactual) for each in names.values())
 
 
 def test_instrument_relevance_has_the_pattern_of_table_11():

@@ -13,6 +13,7 @@ from marketlab.demand.base import Demand
 from marketlab.demand.logit import Logit, NestedLogit
 from marketlab.demand.mixed_logit import MixedLogit
 from marketlab.demand.pyblp_demand import PyBLPDemand
+from marketlab.display.table import Table
 from marketlab.errors import (
     ConvergenceError,
     DataError,
@@ -25,6 +26,7 @@ from marketlab.errors import (
     SpecificationError,
     UnknownLabelError,
 )
+from marketlab.io.reading import read_table
 from marketlab.model.market import Market
 from marketlab.model.regression import Regression
 from marketlab.model.tariffs import TariffSchedule
@@ -35,6 +37,7 @@ from marketlab.policy.relocation.result import CounterfactualBounds
 from marketlab.policy.result import Counterfactual
 from marketlab.policy.sweep import Sweep, sweep_rates
 from marketlab.policy.uncertainty import Uncertainty
+from marketlab.report.page import write_report
 from marketlab.selection.compare import compare_conduct
 from marketlab.selection.cross_validation import CrossValidation, cross_validate
 from marketlab.selection.distinctness import Distinctness, instrument_distinctness
@@ -90,6 +93,7 @@ __all__ = [
     "SuppliedMarkups",
     "Supply",
     "Sweep",
+    "Table",
     "TariffSchedule",
     "Uncertainty",
     "UnknownLabelError",
@@ -105,5 +109,7 @@ __all__ = [
     "instruments",
     "load",
     "power_analysis",
+    "read_table",
     "sweep_rates",
+    "write_report",
 ]

@@ -204,8 +204,9 @@ def test_bad_input(game, options, message):
 @pytest.mark.slow
 def test_coverage_and_power(game, monkeypatch):
     monkeypatch.setattr(plant_moments, "REFERENCE_DRAWS", 20)
-    near = [{"plant_mean": 7}, {"plant_sd": 5}]
-    far = [{"plant_mean": 9}, {"plant_sd": 8}, {"entry_mean": 4}, {"entry_sd": 3}, {"home_bias": 0}]
+    # Few products have a second plant, so the data say little about how dear plants are.
+    near = [{"plant_mean": 7}, {"plant_sd": 5}, {"plant_mean": 9}]
+    far = [{"plant_sd": 8}, {"entry_mean": 4}, {"entry_sd": 3}, {"home_bias": 0}]
     accepted = []
     for seed in range(400):
         found = ml.entry.estimate_fixed_costs(game, *observe(game, seed), TRUTH, seed=seed)
@@ -217,5 +218,5 @@ def test_coverage_and_power(game, monkeypatch):
     rates = np.mean(accepted, axis=0)
     print(rates)
     assert rates[0] >= 0.95 - 2 * np.sqrt(0.05 * 0.95 / 400)
-    assert rates[1:3].max() < 0.6
-    assert rates[3:].max() < 0.1
+    assert rates[1:4].max() < 0.6
+    assert rates[4:].max() < 0.05

@@ -43,13 +43,13 @@ class Inequalities:
 
     def __call__(self, /, **point: float) -> pd.DataFrame:
         (lower, upper), observed = self._simulate(point), self.simulator.observed
-        gaps = np.concatenate([observed - lower, upper - observed], axis=2)
-        slack, draws = gaps.mean(axis=0), len(gaps)
+        slack = np.hstack([observed - lower.mean(axis=0), upper.mean(axis=0) - observed])
+        totals, draws = np.dstack([self._by_cluster(lower), self._by_cluster(upper)]), len(lower)
         mean = slack.mean(axis=0)
         # A rare event that the data happen to lack leaves almost no sample variance, and would
         # reject the truth. So the spread is raised to what the model itself implies.
         sampled = (self._by_cluster(slack - mean) ** 2).sum(axis=0)
-        implied = self._by_cluster(gaps).var(axis=0, ddof=1).sum(axis=0) * (1 + 1 / draws)
+        implied = totals.var(axis=0, ddof=1).sum(axis=0) * (1 + 1 / draws)
         varies = sampled > 1e-20 * implied
         ratio = np.divide(implied, sampled, out=np.ones_like(mean), where=varies)
         stretch = np.sqrt(np.maximum(ratio, 1))
@@ -62,6 +62,8 @@ class Inequalities:
 
 
 def check_increasing(names: list[str], lower: Array, upper: Array) -> None:
+    if not (lower > upper).any():
+        return
     falls = (lower - upper > 1e-9 * np.abs(upper)).reshape(-1, len(names)).any(axis=0)
     if falls.any():
         raise SpecificationError(

@@ -86,7 +86,9 @@ class PlantMoments:
 
     def at(self, plants: Array, sales: Array) -> Array:
         """The moments of one profile, by product."""
-        cells = np.concatenate([self._plant_cells[plants], self._sale_cells[sales]])
+        cells = np.concatenate(
+            [self._plant_cells.compress(plants.ravel()), self._sale_cells.compress(sales.ravel())]
+        )
         counts = np.bincount(cells, minlength=len(plants) * len(NAMES)).reshape(len(plants), -1)
         # The total takes the place of the first octile.
         for first in (0, BINS):
@@ -104,11 +106,13 @@ class PlantMoments:
             _kernels.level_one(game._arrays, solved)
         else:
             solved = solve(game._arrays, Options(), (*costs, None))
-        return solved.plants[:, game._unsort], solved.sales[:, game._unsort]
+        return solved.plants.take(game._unsort, axis=1), solved.sales.take(game._unsort, axis=1)
 
     def __call__(self, point: dict[str, float]) -> Array:
         result = np.empty((2, len(self.shocks), *self.observed.shape))
         for draw, shocks in enumerate(self.shocks):
-            for side, profile in enumerate(zip(*self.bounds(shocks, point))):
-                result[side, draw] = self.at(*profile)
+            lower, upper = zip(*self.bounds(shocks, point))
+            result[:, draw] = self.at(*lower)
+            if not all(map(np.array_equal, lower, upper)):
+                result[1, draw] = self.at(*upper)
         return result

@@ -73,8 +73,8 @@ class FreeLocations:
     def barred(self, plant_cost: Array, entry_cost: Array) -> tuple[Array, Array]:
         """What the primitives rule out stays out, even where it would cost nothing."""
         return (
-            np.where(self.available, plant_cost, np.inf),
-            np.where(self.saleable, entry_cost, np.inf),
+            plant_cost if self.available.all() else np.where(self.available, plant_cost, np.inf),
+            entry_cost if self.saleable.all() else np.where(self.saleable, entry_cost, np.inf),
         )
 
 
