@@ -45,7 +45,7 @@ def main() -> None:
             "pandas.read_csv": lambda: pd.read_csv(path),
             "Market.read": lambda: ml.Market.read(path, **ROLES),
         }
-        times = best_times(readers, repeats=3)
+        times = best_times(readers, repeats=7)
         expected = ml.Market.from_frame(pd.read_csv(path), **ROLES)
         pd.testing.assert_frame_equal(ml.Market.read(path, **ROLES).to_frame(), expected.to_frame())
     for name, seconds in times.items():

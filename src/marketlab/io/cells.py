@@ -133,6 +133,11 @@ def _flag_spellings(name: str, text: pa.Array) -> None:
 
 
 def _without(text: pa.Array, missing: Collection[str]) -> pa.Array:
+    # Lengths are far quicker to compare than text.
+    lengths = {len(each.encode()) for each in missing}
+    span = pc.min_max(pc.binary_length(text)).as_py()
+    if span["min"] is None or not any(span["min"] <= k <= span["max"] for k in lengths):
+        return text
     flags = pc.is_in(text, pa.array(missing, text.type))
     return pc.if_else(flags, pa.scalar(None, text.type), text) if flags.true_count else text
 

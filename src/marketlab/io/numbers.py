@@ -94,6 +94,9 @@ def _read_plain(cells: pa.Array, decimal: str | None) -> Readings | None:
             continue
         if decimal is not None:
             return Readings({mark: values})
+        # Whole numbers are common, and their bytes show at once that they have no mark.
+        if not (np.frombuffer(cells.buffers()[2] or b"", np.uint8) == ord(mark)).any():
+            return Readings({mark: values, other: values})
         for part in (cells[:50], cells):
             marked = part.filter(pc.match_substring(part, mark))
             grouped = pc.match_substring_regex(marked, rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$")

@@ -11,11 +11,15 @@ from marketlab.model.labels import Labelled
 from marketlab.numerics.arrays import Array, read_only
 
 
+class Unshared(dict[str, pd.Series]):
+    """Columns that nobody else holds, and so need no copy."""
+
+
 def copy_table(table: Any, what: str) -> pd.DataFrame:
     """Copy a table, with any named index levels added as columns."""
     if not isinstance(table, pd.DataFrame | dict):
         raise DataError(f"{what} must be a pandas DataFrame, not {type(table).__name__}.")
-    frame = pd.DataFrame(table).copy()
+    frame = pd.DataFrame(table, copy=False).copy(deep=not isinstance(table, Unshared))
     frame.columns = frame.columns.map(str)
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()

@@ -15,7 +15,7 @@ from marketlab.errors import DataError, SpecificationError, UnknownLabelError, c
 from marketlab.io.saveable import Saveable
 from marketlab.model import summaries
 from marketlab.model.amounts import read_amounts, rows_with_sales
-from marketlab.model.columns import column, complete_labels, copy_table, name_rows
+from marketlab.model.columns import Unshared, column, complete_labels, copy_table, name_rows
 from marketlab.model.files import read_products, split_keywords
 from marketlab.model.ids import ID_ROLES, read_ids
 from marketlab.model.labels import Labelled, as_list
@@ -138,7 +138,7 @@ class Market(Saveable, Summarised):
         """
         known = list(inspect.signature(cls.from_frame).parameters)[1:]
         options, keywords = split_keywords(keywords, known)
-        return cls.from_frame(read_products(path, keywords, options), **keywords)
+        return cls.from_frame(Unshared(read_products(path, keywords, options).items()), **keywords)
 
     def __len__(self) -> int:
         return len(self._frame)
