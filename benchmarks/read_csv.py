@@ -1,4 +1,7 @@
-"""A million-row synthetic CSV into a Market, against pandas.read_csv alone."""
+"""A million-row synthetic CSV into a Market, against pandas.read_csv alone.
+
+Arrow splits the text on every core. All else runs on one, as pandas does.
+"""
 
 import sys
 import tempfile
@@ -8,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
-from timing import best_times, header
+from timing import best_times
 
 import marketlab as ml
 
@@ -37,7 +40,7 @@ def write_sample(path: Path) -> None:
 
 
 def main() -> None:
-    header(f"Reading {MARKETS * PRODUCTS:,} rows of synthetic CSV")
+    print(f"Reading {MARKETS * PRODUCTS:,} rows of synthetic CSV, with {pa.cpu_count()} cores\n")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "products.csv"
         write_sample(path)

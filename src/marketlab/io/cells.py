@@ -172,12 +172,17 @@ def _numbers(cells: Cells, conventions: Conventions) -> Readings:
 
 def _typed(values: np.ndarray, cells: Cells) -> np.ndarray:
     """Integers if they are whole and not written as 12.0, as in pandas."""
-    for part in (values[:50], values):
-        if not ((part == np.trunc(part)) & (np.abs(part) < 2**53)).all():
-            return values
     if pc.match_substring_regex(cells.text[:50], r"[.,]\d\d?$|[eE]").true_count:
         return values
-    return values.astype(np.int64)
+    # NaN fails these comparisons too.
+    if (
+        (values[:50] == np.trunc(values[:50])).all()
+        and values.min() > -(2**53)
+        and values.max() < 2**53
+    ):
+        whole = values.astype(np.int64)
+        return whole if (whole == values).all() else values
+    return values
 
 
 def _refuse_undecoded(text: pa.Array) -> None:

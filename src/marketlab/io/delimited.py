@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -92,10 +93,13 @@ def _split_quickly(
 ) -> list[pa.Array] | None:
     names = [str(i) for i in range(width)]
     kind = pa.string() if len(body) < 2**31 else pa.large_string()
+    # Arrow's threads must not hold Python's memory, which they could outlive at exit.
+    own = pa.allocate_buffer(len(body))
+    np.frombuffer(own, np.uint8)[:] = np.frombuffer(body, np.uint8)
     try:
         table = pyarrow.csv.read_csv(
-            pa.BufferReader(pa.py_buffer(body)),
-            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pa.BufferReader(own),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=len(body) > 2**23),
             pyarrow.csv.ParseOptions(delimiter=separator, newlines_in_values=quoted),
             pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, kind), check_utf8=False),
         )
@@ -103,7 +107,7 @@ def _split_quickly(
         return None
     # One at a time, so that each column reuses the memory of the one before.
     pieces = table.columns[::-1]
-    del table
+    del table, own
     return [pieces.pop().combine_chunks() for _ in names]
 
 
