@@ -1,6 +1,6 @@
 """A million-row synthetic CSV into a Market, against pandas.read_csv alone.
 
-Arrow splits the text on every core. All else runs on one, as pandas does.
+marketlab splits the text and parses its numbers on every core. pandas uses one.
 """
 
 import sys

@@ -59,6 +59,7 @@ def test_the_guide_to_files_runs(page, tmp_path, monkeypatch):
     assert any(isinstance(each, ml.Market | ml.Counterfactual) for each in names.values())
 
 
+@pytest.mark.slow
 def test_instrument_relevance_has_the_pattern_of_table_11():
     table = runpy.run_path(ROOT / "examples" / "instrument_relevance.py")["run"](100_000)
     assert list(table.index[table["verdict"] == "rejects Cournot"]) == [1, 4, 6]

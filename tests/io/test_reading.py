@@ -295,7 +295,8 @@ def test_stata_labels_that_repeat_do_not_merge_firms(tmp_path):
     frame.to_stata(tmp_path / "a.dta", write_index=False, value_labels=labels)
     market = ml.Market.read(tmp_path / "a.dta")
     assert list(market.firms) == ["Toyota (1)", "Toyota (2)", "Fiat", "4"]
-    assert (read_table(tmp_path / "a.dta", numbers="price")["price"] ** 2 == 10_000).all()
+    table = read_table(tmp_path / "a.dta", ids="firm", numbers="price")
+    assert (table["price"] ** 2 == 10_000).all()
 
 
 def test_parquet_decimals_and_numbers_stored_as_text(tmp_path):
@@ -313,3 +314,37 @@ def test_tariffs(write, tmp_path):
     # A failed look-up is no empty cell, which would put the tariff on every origin.
     path = workbook(tmp_path / "a.xlsx", [["exporter", "rate"], ["#N/A", 0.25]])
     assert "from #N/A" in str(ml.TariffSchedule.read(path).summary())
+
+
+@pytest.mark.parametrize("code", ["-999", "-999.0", "-999.00"])
+def test_a_missing_code_is_a_number_however_it_is_spelt(tmp_path, code):
+    (path := tmp_path / "t.csv").write_text(f"m,x\na,{code}\nb,2.5\n")
+    np.testing.assert_array_equal(read_table(path, na_values=[-999])["x"], [np.nan, 2.5])
+
+
+@pytest.mark.parametrize("rows", ["A,100,\nB,NA,check", "B,NA,check\nA,100,"])
+def test_a_note_in_the_margin_is_not_taken_for_the_header(tmp_path, rows):
+    (path := tmp_path / "t.csv").write_text(f"model,hp,\n{rows}\nC,120,\nD,130,\n")
+    with pytest.raises(DataError, match="header="):
+        read_table(path)
+    assert sorted(read_table(path, header=1)["model"]) == list("ABCD")
+
+
+def test_categories_with_one_unlabelled_code_stay_categories(tmp_path):
+    frame, labels = pd.DataFrame({"kind": [1, 2, 3]}), {"kind": {1: "car", 2: "van"}}
+    frame.to_stata(tmp_path / "t.dta", write_index=False, value_labels=labels)
+    with pytest.warns(DataWarning, match="no label for 3"):
+        assert list(read_table(tmp_path / "t.dta")["kind"]) == ["car", "van", "3"]
+
+
+def test_numbers_with_a_unit_are_flagged(tmp_path):
+    (path := tmp_path / "t.csv").write_text("price,power\n1,100 hp\n2,95 hp\n")
+    with pytest.warns(DataWarning, match="'power' is left as text"):
+        read_table(path)
+
+
+@pytest.mark.parametrize(("method", "name"), [("export", "s.csv"), ("save", "s.nc")])
+def test_a_schedules_own_files_point_to_load(tmp_path, method, name):
+    getattr(ml.TariffSchedule().on_goods(0.25), method)(tmp_path / name)
+    with pytest.raises(DataError, match=r"marketlab\.load"):
+        ml.TariffSchedule.read(tmp_path / name)

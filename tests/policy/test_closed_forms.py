@@ -127,6 +127,7 @@ def test_offsetting_sales_create_no_profit(market):
     assert result.by("source").loc["imported", "profit_change"] < 0
 
 
+@pytest.mark.slow
 def test_the_demo_data_report_their_exits(petrin):
     supply = ml.Supply.calibrate(petrin, ml.Cournot(), -0.10)
     with pytest.warns(ml.EquilibriumWarning, match="collapse"):

@@ -30,6 +30,7 @@ def estimate(frame, cluster=None):
     return ml.Supply.fit(demand, ml.Cournot(), ml.LogCost("w", scale=True), "x", cluster=cluster)
 
 
+@pytest.mark.slow
 def test_standard_errors_match_a_bootstrap():
     """Resample whole markets, estimate both sides again, and solve the same first market."""
     frame, rng = synthetic(0, 150), np.random.default_rng(0)

@@ -77,6 +77,7 @@ def duopoly_test(markets, seed=0):
 
 
 @pytest.mark.filterwarnings("ignore::marketlab.InferenceWarning")
+@pytest.mark.slow
 def test_power_is_near_that_of_fresh_samples():
     fresh = [duopoly_test(400, seed).mcs["Cournot"] < 0.05 for seed in range(100)]
     analyses = [

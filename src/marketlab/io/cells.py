@@ -1,6 +1,7 @@
 """Turn columns of text into numbers, dates or labels, according to their use."""
 
 from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -63,13 +64,18 @@ def convert(
     """Convert each column. Trouble is an error if the column has a use, and else a warning."""
     if conventions.others is not None:
         uses = {name: uses.get(name, conventions.others) for name in columns}
-    numbers: dict[str, Readings | Unreadable] = {}
-    for name, cells in columns.items():
-        if uses.get(name) == "number" or (name not in uses and not _holds_codes(cells.text)):
-            try:
-                numbers[name] = _numbers(cells, conventions)
-            except Unreadable as trouble:
-                numbers[name] = trouble
+
+    def attempt(name: str) -> Readings | Unreadable | None:
+        if uses.get(name) != "number" and (name in uses or _holds_codes(columns[name].text)):
+            return None
+        try:
+            return _numbers(columns[name], conventions)
+        except Unreadable as trouble:
+            return trouble
+
+    # Arrow releases the GIL, so columns are parsed side by side.
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        numbers = dict(zip(columns, pool.map(attempt, columns)))
     shown = {name: each.mark for name, each in numbers.items() if isinstance(each, Readings)}
     mark = _file_mark(shown, uses, conventions.separator)
 
@@ -132,11 +138,21 @@ def _flag_spellings(name: str, text: pa.Array) -> None:
         )
 
 
+def _may_hold(text: pa.Array, words: Collection[str]) -> bool:
+    """A quick look at each cell's length and first byte, which spares most columns a search."""
+    if text.type != pa.string() or not len(text):
+        return True
+    _, offsets, content = text.buffers()
+    edges = np.frombuffer(offsets, np.int32)[text.offset :][: len(text) + 1]
+    if (edges[1:] == edges[:-1]).any():
+        return True
+    initials = np.zeros(256, dtype=bool)
+    initials[[word.encode()[0] for word in words if word]] = True
+    return bool(initials.take(np.frombuffer(content, np.uint8).take(edges[:-1])).any())
+
+
 def _without(text: pa.Array, missing: Collection[str]) -> pa.Array:
-    # Lengths are far quicker to compare than text.
-    lengths = {len(each.encode()) for each in missing}
-    span = pc.min_max(pc.binary_length(text)).as_py()
-    if span["min"] is None or not any(span["min"] <= k <= span["max"] for k in lengths):
+    if not _may_hold(text, missing):
         return text
     flags = pc.is_in(text, pa.array(missing, text.type))
     return pc.if_else(flags, pa.scalar(None, text.type), text) if flags.true_count else text
@@ -167,6 +183,10 @@ def _numbers(cells: Cells, conventions: Conventions) -> Readings:
             raise Unreadable("mixes text in percent with numbers above 1. Use one unit.")
         for mark, values in reading.values.items():
             reading.values[mark] = np.where(np.isnan(stored), values, stored)
+    # -999 may be written -999.0 or -999,00.
+    codes = pd.to_numeric(pd.Series(list(conventions.na_values)), errors="coerce").dropna()
+    for mark, values in reading.values.items() if len(codes) else ():
+        reading.values[mark] = np.where(np.isin(values, codes), np.nan, values)
     return reading
 
 

@@ -29,6 +29,8 @@ def parse(
     footer: int | None,
 ) -> pd.DataFrame:
     """Return the table in a file. Here `header` counts from 0."""
+    if data.startswith(b"\x89HDF"):
+        raise DataError("This is a netCDF or HDF5 file. If marketlab saved it, use marketlab.load.")
     if typed_files.is_workbook(data):
         names, columns = typed_files.read_sheet(data, sheet, uses, header)
         table = _table(names, columns, uses, footer or 0)

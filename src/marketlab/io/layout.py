@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 from marketlab.errors import DataError, listing
@@ -46,6 +47,13 @@ def find_header(rows: Sequence[Sequence[str]], expected: Collection[str], line: 
     # A table saved with its index has no name for the first column.
     indexed = filled[first] == filled[full] - 1 and not rows[first][0].strip()
     if not indexed and not numbers[full] and any(numbers[full:]):
+        # A row of text with a note in its margin is as wide as a header.
+        usual = Counter(filter(None, filled[full + 1 :])).most_common(1)[0][0]
+        if first < full and (any(numbers[first + 1 : full]) or filled[first] >= usual):
+            raise DataError(
+                f"The column names may be in row {first + 1} ({listing(rows[first])}) or row "
+                f"{full + 1} ({listing(rows[full])}). Give their row with header=."
+            )
         return full
     if numbers[first] == filled[first]:
         raise DataError(

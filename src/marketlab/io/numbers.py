@@ -138,7 +138,11 @@ def _read_dressed(cells: pa.Array, decimal: str | None) -> Readings:
     first = cells.drop_null()[:200].to_pylist()
     wrong = [cell for cell in first if _undress(cell) is None]
     if len(wrong) > len(first) / 2:
-        raise Unreadable(f"must hold numbers, but has text such as {wrong[0]!r}.", suspect=False)
+        # Numbers with one unit, as in "100 hp", are not ordinary text.
+        found = [re.fullmatch(r"[-+]?\d[\d.,]* ?([^\W\d][\w/]*)", cell) for cell in wrong]
+        suffixes = {match and match[1] for match in found}
+        measured = len(suffixes) == 1 and None not in suffixes
+        raise Unreadable(f"must hold numbers, but has text such as {wrong[0]!r}.", measured)
     coded = cells.dictionary_encode()
     texts = coded.dictionary.to_pylist()
     values = {mark: np.full(len(texts) + 1, np.nan) for mark in decimal or ".,"}

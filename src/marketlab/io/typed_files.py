@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from marketlab.errors import DataError, MarketLabError, listing
+from marketlab.errors import DataError, MarketLabError, listing, warn
 from marketlab.io.cells import Cells, Use
 from marketlab.io.layout import SEARCHED, column_names, find_header, name_key, tidy
 
@@ -136,8 +136,14 @@ def read_stata(data: bytes, uses: Mapping[str, Use]) -> pd.DataFrame:
 
 def _labelled(codes: pd.Series, labels: Mapping[Any, str], is_id: bool) -> pd.Series:
     present = codes.dropna().unique().tolist()
-    if not is_id and not all(code in labels for code in present):
-        return codes  # An amount, with a few special values labelled.
+    unlabelled = [code for code in present if code not in labels]
+    if unlabelled and not is_id:
+        if 2 * len(unlabelled) >= len(present):
+            return codes  # An amount, with a few special values labelled.
+        warn(
+            f"Column {codes.name!r} is read as categories, but has no label for "
+            f"{listing(map(_spelled, unlabelled))}. If it is an amount, drop its value labels."
+        )
     names = {code: tidy(labels.get(code, "")) or _spelled(code) for code in present}
     counts = Counter(name.casefold() for name in names.values())
     for code, name in names.items():

@@ -21,6 +21,11 @@ def read_rules(table: pd.DataFrame) -> Iterator[tuple[Any, str, dict[str, Any]]]
     frame = frame.rename(
         columns={c: fold(c) for c in frame if fold(c) in {"kind", *_NUMBERS, *_OPTIONS}}
     )
+    if {"rule", "home_pays"} <= set(frame):
+        raise DataError(
+            "This table describes a schedule, and cannot rebuild it. Keep a schedule with its "
+            "save method, and open it with marketlab.load."
+        )
     if not {"rate", "per_unit"} & set(frame):
         raise DataError("The table of tariffs needs a column called rate or per_unit.")
     frame = frame.assign(**{name: as_floats(frame[name]) for name in _NUMBERS if name in frame})
