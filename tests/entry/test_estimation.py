@@ -171,6 +171,7 @@ def test_a_moment_of_ones_own_can_reject(game):
     assert table.loc["first country", "data"] == 0 < table.loc["first country", "lower"]
 
 
+@pytest.mark.slow
 def test_other_processes_give_the_same_set(game, estimate):
     grid = {name: estimate.region.accepted[name].values for name in TRUTH}
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

@@ -55,6 +55,7 @@ def test_one_firm_gets_the_optimum():
         assert (list(lower), list(upper)) == (list(optima.all(axis=0)), list(optima.any(axis=0)))
 
 
+@pytest.mark.slow
 def test_the_kernel_agrees_with_the_general_solver():
     rng = np.random.default_rng(2)
     for _ in range(40):

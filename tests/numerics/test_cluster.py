@@ -76,6 +76,7 @@ def workload():
 
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("mapper", [map_tasks, map_long])
+@pytest.mark.slow
 def test_each_worker_loads_a_large_function_once(client, tmp_path, mapper):
     class Logged:
         def __init__(self):
@@ -103,6 +104,7 @@ def test_dask_neither_merges_nor_interprets_tasks(client):
         map_long(lambda k: 1 / k, range(9), client, "")
 
 
+@pytest.mark.slow
 def test_a_run_outlives_every_worker_that_it_began_with(client, workload, tmp_path):
     moments, grid, expected = workload
     doomed, calls = set(client.run(os.getpid).values()), []

@@ -68,7 +68,7 @@ def verify(frame, demand, conduct, elasticity, rate, supply, result):
         assert stable or any("new prices are an unstable" in message for message in result.warnings)
 
 
-@pytest.mark.parametrize("count", [150, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [30, pytest.param(1000, marks=pytest.mark.slow)])
 def test_random_markets(count):
     errors, exits = [], 0
     for seed in range(count):

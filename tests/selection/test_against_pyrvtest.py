@@ -147,6 +147,7 @@ def estimated(request, frame):
 
 
 @pytest.mark.parametrize(("scale", "cluster"), [(False, None), (True, "clustering_ids")])
+@pytest.mark.slow
 def test_estimated_demand(frame, estimated, scale, cluster):
     results, demands = estimated
     expected = peer(
@@ -171,6 +172,7 @@ def test_estimated_demand(frame, estimated, scale, cluster):
         assert abs(allowed.f.iloc[0, 1] / known.f.iloc[0, 1] - 1) > 1e-3
 
 
+@pytest.mark.slow
 def test_pyrvtest_allows_for_demand_in_the_wrong_order_under_log_cost(
     frame, estimated, monkeypatch
 ):

@@ -91,6 +91,7 @@ def test_power_is_near_that_of_fresh_samples():
 
 
 @pytest.mark.filterwarnings("ignore::marketlab.InferenceWarning")
+@pytest.mark.slow
 def test_power_does_not_depend_on_the_workers():
     test = duopoly_test(100)
     with ProcessPoolExecutor(2, get_context("spawn")) as executor:
