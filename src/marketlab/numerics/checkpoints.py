@@ -34,6 +34,9 @@ _HEADER = struct.Struct(f"<{len(_MAGIC)}sIQ32s")  # magic, version, tasks, finge
 _FRAME = struct.Struct("<QI")  # a record's length and its CRC-32
 _TASK = struct.Struct("<QQ")  # a task's position and its result's number of dimensions
 _SECONDS_BETWEEN_SYNCS = 5.0
+#: Raise this in any release that changes what a task returns, so that corrected results are never
+#: mixed with old ones. The library's version would also discard checkpoints that are still right.
+_RESULTS_REVISION = 1
 
 
 class Checkpoint:
@@ -43,14 +46,14 @@ class Checkpoint:
         if not isinstance(path, str | os.PathLike):
             raise SpecificationError(f"checkpoint must be the path of a file, not {path!r}.")
         self._path, self._synced = Path(path).expanduser(), time.monotonic()
-        header = _HEADER.pack(_MAGIC, _VERSION, count, fingerprint(inputs))
+        self._count, self._digest = count, fingerprint(inputs)
         self.finished: dict[int, Array] = {}
         try:
-            end = self._read(header) if self._path.exists() else 0
+            end = self._read() if self._path.exists() else 0
             self._file = self._path.open("ab")
             self._file.truncate(end)
             if not end:
-                self._file.write(header)
+                self._file.write(self._header(_RESULTS_REVISION))
                 self._file.flush()
         except OSError as error:
             raise SpecificationError(
@@ -70,13 +73,17 @@ class Checkpoint:
     def close(self) -> None:
         self._file.close()
 
-    def _read(self, header: bytes) -> int:
+    def _header(self, revision: int) -> bytes:
+        digest = self._digest if revision == 1 else fingerprint((self._digest, revision))
+        return _HEADER.pack(_MAGIC, _VERSION, self._count, digest)
+
+    def _read(self) -> int:
         """Load the records up to the first that is torn, and return where they end."""
         size = self._path.stat().st_size
         if not size:
             return 0
         with self._path.open("rb") as file:
-            self._check(file.read(_HEADER.size), header)
+            self._check(file.read(_HEADER.size))
             end = _HEADER.size
             while len(frame := file.read(_FRAME.size)) == _FRAME.size:
                 length, checksum = _FRAME.unpack(frame)
@@ -91,7 +98,7 @@ class Checkpoint:
                 self.finished[position], end = values.astype(float).reshape(shape), file.tell()
         return end
 
-    def _check(self, found: bytes, header: bytes) -> None:
+    def _check(self, found: bytes) -> None:
         if len(found) < _HEADER.size or not found.startswith(_MAGIC):
             raise SpecificationError(
                 f"{self._path} exists and is not a marketlab checkpoint. Choose another path."
@@ -101,7 +108,12 @@ class Checkpoint:
                 f"The checkpoint {self._path} has format version {version}, and this marketlab "
                 f"reads up to {_VERSION}. Upgrade marketlab, or choose another path."
             )
-        if found != header:
+        if found in map(self._header, range(1, _RESULTS_REVISION)):
+            raise SpecificationError(
+                f"The checkpoint {self._path} comes from an earlier marketlab, and results have "
+                "changed since. Choose another path or delete the file, to compute them again."
+            )
+        if found != self._header(_RESULTS_REVISION):
             raise SpecificationError(
                 f"The checkpoint {self._path} comes from a run with different inputs. Restore "
                 "that run's data and options, choose another path, or delete the file."
