@@ -70,6 +70,25 @@ def test_the_bounds_are_the_normal_probabilities():
     assert list(iterated[["lower", "upper"]]) == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.parametrize("cluster", [None, np.arange(400) % 50])
+def test_the_variance_is_the_greater_of_the_samples_and_the_models(cluster):
+    """Two firms that ignore each other: the first never enters, and the second half the time."""
+    actions, draws = np.c_[np.zeros(400), np.arange(400) % 2], 5
+    result = ml.entry.estimate_game(
+        duopoly, [0, 1], RIVALS, actions, {"base": -2, "rivalry": 0}, draws=draws, cluster=cluster
+    )
+    simulated = result._inequalities.simulator.shocks >= 2
+    members = pd.get_dummies(np.arange(400) if cluster is None else cluster).to_numpy(float).T
+    slack = actions - simulated.mean(axis=0)
+    sampled = ((members @ (slack - slack.mean(axis=0))) ** 2).sum(axis=0)
+    implied = (members @ simulated).var(axis=0, ddof=1).sum(axis=0) * (1 + 1 / draws)
+    assert list(implied > sampled) == [True, False]
+    expected = slack.sum(axis=0) / np.sqrt([implied[0], sampled[1]])
+    assert result.region.data["studentised"].values.ravel() == pytest.approx(
+        [*expected, *-expected]
+    )
+
+
 def test_the_truth_is_accepted_and_distant_points_are_not():
     grid = {"base": [0.0, 0.8, 1.6], "rivalry": [0.0, 1.2]}
     result = ml.entry.estimate_game(

@@ -15,9 +15,9 @@ import pytest
 import xarray as xr
 
 import marketlab as ml
-from marketlab.numerics import executors
+from marketlab.numerics import checkpoints, executors
 from marketlab.numerics.checkpoints import fingerprint
-from marketlab.numerics.executors import map_long, map_tasks
+from marketlab.numerics.executors import batches, map_long, map_tasks
 from marketlab.policy import uncertainty
 from marketlab.selection import power
 
@@ -129,7 +129,29 @@ def test_bad_arguments(tmp_path):
         map_tasks(lambda k: k, [1], pool, "")
 
 
-def test_a_version_1_file_is_still_read(tmp_path):
+def test_results_from_before_a_correction_are_not_mixed_in(tmp_path, monkeypatch):
+    for revision in (1, 2):
+        path = tmp_path / str(revision)
+        monkeypatch.setattr(checkpoints, "_RESULTS_REVISION", revision)
+        assert [run(path)[1] for _ in range(2)] == [[0, 1, 2, 3], []]
+        content = path.read_bytes()
+        monkeypatch.setattr(checkpoints, "_RESULTS_REVISION", 3)
+        with pytest.raises(ml.SpecificationError, match="results have changed"):
+            run(path)
+        with pytest.raises(ml.SpecificationError, match="different inputs"):
+            run(path, inputs="other")
+        assert path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("count", "expected"), [(0, []), (2, [[0], [1]]), (7, [[0, 1, 2], [3, 4], [5, 6]])]
+)
+def test_batches_keep_the_order_and_are_never_empty(count, expected):
+    assert [each.tolist() for each in batches(np.arange(count), 3)] == expected
+
+
+def test_a_version_1_file_is_still_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "_RESULTS_REVISION", 1)
     path = shutil.copy(Path(__file__).with_name("data") / "version-1.checkpoint", tmp_path)
     inputs = (
         "synthetic",

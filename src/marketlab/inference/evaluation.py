@@ -1,8 +1,8 @@
 """Calls to the user's moments, and the checks on what comes back."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,22 @@ from marketlab.numerics.arrays import Array
 Moments = Callable[..., Any]
 
 
-def evaluate(moments: Moments, point: dict[str, float]) -> tuple[Array, list[Any]]:
+class Floored(NamedTuple):
+    """What the library's own moments may return, to put a floor under their variances."""
+
+    values: Any
+    #: By moment, the least variance of its sum over rows.
+    floor: Array | None
+
+
+def evaluate(moments: Moments, point: dict[str, float]) -> tuple[Floored, list[Any]]:
     """Return the moments at a point as a finite matrix, and the names of its columns."""
     try:
         given = moments(**point)
     except Exception as error:
         error.add_note(f"Raised by the moments at {describe(point)}.")
         raise
+    given, floor = given if isinstance(given, Floored) else (given, None)
     subject = f"The moments at {describe(point)}"
     try:
         if isinstance(given, pd.DataFrame | pd.Series):
@@ -48,7 +57,7 @@ def evaluate(moments: Moments, point: dict[str, float]) -> tuple[Array, list[Any
             f"{listing(np.flatnonzero(bad.any(axis=1)))}. Keep the grid where the model is "
             "defined, or return a negative constant to reject such a point."
         )
-    return values, names
+    return Floored(values, floor), names
 
 
 @dataclass(frozen=True)
@@ -60,16 +69,16 @@ class GridTest:
     test: InequalityTest
     names: list[Any]
 
-    def __call__(self, indices: Sequence[int]) -> Array:
-        return np.array([self.test(self.values(index)) for index in indices])
+    def __call__(self, indices: Iterable[int]) -> Array:
+        return np.array([self.test(*self.values(index)) for index in indices])
 
-    def values(self, index: int) -> Array:
+    def values(self, index: int) -> Floored:
         point = self.grid.point(index)
-        values, names = evaluate(self.moments, point)
+        found, names = evaluate(self.moments, point)
         shape = (self.test.clusters.rows, len(self.names))
-        if values.shape != shape:
+        if found.values.shape != shape:
             raise DataError(
-                f"The moments have shape {values.shape} at {describe(point)}, but {shape} at "
+                f"The moments have shape {found.values.shape} at {describe(point)}, but {shape} at "
                 f"{describe(self.grid.point(0))}. Return the same rows and columns at every point."
             )
         if names != self.names:
@@ -77,4 +86,4 @@ class GridTest:
                 f"The moments' columns are {listing(names)} at {describe(point)}, but "
                 f"{listing(self.names)} at {describe(self.grid.point(0))}. Keep names and order."
             )
-        return values
+        return found

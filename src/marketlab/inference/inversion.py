@@ -21,9 +21,9 @@ from marketlab.inference.methods import METHODS, InequalityTest
 from marketlab.inference.result import ConfidenceSet
 from marketlab.inference.studentise import Clusters
 from marketlab.inference.wording import cautions
-from marketlab.numerics.executors import Executor, map_long
+from marketlab.numerics.executors import Executor, batches, map_long
 
-# Larger grids go in batches. The size cannot follow the workers, or checkpoints would not carry.
+#: Larger grids go in batches.
 MOST_TASKS = 4096
 _MOST_RESULTS = 200_000_000
 
@@ -84,7 +84,7 @@ def confidence_set(
             f"The grid has {points.size:,} points, and with these moments the limit is {most:,}. "
             "Start with a coarser grid, then call refine()."
         )
-    clusters = Clusters(cluster, len(first))
+    clusters = Clusters(cluster, len(first.values))
     test = InequalityTest(method, level, clusters, len(names), bootstraps, seed)
     work = GridTest(moments, points, test, names)
 
@@ -98,14 +98,12 @@ def confidence_set(
             "moments": tuple(known.values()),
             "model": getattr(moments, "_inputs", None),
         }
-    rest = np.delete(np.arange(points.size), list(known))
-    step = math.ceil(points.size / MOST_TASKS)
-    tasks = [rest[start : start + step].tolist() for start in range(0, len(rest), step)]
+    tasks = batches(np.delete(np.arange(points.size), list(known)), MOST_TASKS)
     found = map_long(work, tasks, executor, "Grid points", checkpoint=checkpoint, inputs=inputs)
 
     rows = np.empty((points.size, 2 + 2 * len(names)))
     for index, values in known.items():
-        rows[index] = test(values)
+        rows[index] = test(*values)
     for task, block in zip(tasks, found, strict=True):
         rows[task] = block
     region = ConfidenceSet(work, rows)

@@ -38,9 +38,9 @@ class InequalityTest:
                 f"least {needed} {clusters.noun}s, and there are {clusters.count}."
             )
 
-    def __call__(self, values: Array) -> Array:
+    def __call__(self, values: Array, floor: Array | None = None) -> Array:
         """Return the statistic, the critical value, the studentised means and which were kept."""
-        ratios, scores = studentise(values, self.clusters)
+        ratios, scores = studentise(values, self.clusters, floor)
         shortfall = np.maximum(-ratios, 0)
         if self.method == "andrews-soares":
             statistic = shortfall @ shortfall

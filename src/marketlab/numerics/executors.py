@@ -92,6 +92,14 @@ def map_long(
     return [results[k] for k in range(len(tasks))]
 
 
+def batches(items: Array, most: int) -> list[Array]:
+    """Split items, in order, into at most so many tasks of nearly equal size.
+
+    The split cannot follow the number of workers, or a checkpoint would not carry between runs.
+    """
+    return np.array_split(items, min(len(items), most)) if len(items) else []
+
+
 def cores() -> int:
     """Count the cores that this process may use, which a batch system may have limited."""
     if hasattr(os, "sched_getaffinity"):

@@ -127,7 +127,7 @@ KINDS = (
         RouteSample,
         "market _missing _quiet used notes cluster _read _clusters _pairs",
     ),
-    Kind("inequalities", Inequalities, "simulator _clusters _inputs _columns _order _starts"),
+    Kind("inequalities", Inequalities, "simulator _clusters _inputs _columns"),
     Kind("own moments", OwnMoments, "_functions names _units _unit"),
     Kind(
         "plant moments",

@@ -8,18 +8,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from marketlab.entry.estimation.inequalities import (
-    RATIONALITY,
-    Inequalities,
-    OwnMoments,
-    read_clusters,
-)
+from marketlab.entry.estimation.inequalities import RATIONALITY, Inequalities, OwnMoments
 from marketlab.entry.estimation.result import GameEstimate
 from marketlab.entry.estimation.stacked import StackedGames
 from marketlab.entry.marginal import BinaryGame
 from marketlab.entry.plants.primitives import numbers
 from marketlab.errors import DataError, SpecificationError, check_choice, check_count
 from marketlab.inference import confidence_set
+from marketlab.inference.studentise import Clusters
 from marketlab.numerics.arrays import Array, read_only
 from marketlab.numerics.executors import Executor
 
@@ -113,8 +109,7 @@ def estimate_game(
         names = [f"decision {k}" for k in range(game.size)]
     own = OwnMoments(moments, names, len(values), "market")
     own.check(values.shape)
-    labels = np.arange(len(values)) if cluster is None else cluster
-    clusters = read_clusters(labels, len(values), "market")
+    clusters = Clusters(cluster, len(values), "market")
 
     shocks = read_only(np.random.default_rng([seed, 1]).standard_normal((draws, *values.shape)))
     observed, level_one = np.hstack([values, own(values == 1)]), rationality == "level-1"
@@ -126,7 +121,7 @@ def estimate_game(
         grid,
         level=level,
         method=method,
-        cluster=None if cluster is None else clusters.ids,
+        cluster=cluster,
         seed=seed,
         executor=executor,
         checkpoint=checkpoint,

@@ -6,8 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from marketlab.errors import DataError, SpecificationError, listing
-from marketlab.model.labels import Labelled
+from marketlab.errors import SpecificationError, listing
+from marketlab.inference.evaluation import Floored
+from marketlab.inference.studentise import Clusters
 from marketlab.numerics.arrays import Array
 
 RATIONALITY = ("iterated", "level-1")
@@ -25,35 +26,26 @@ class Simulator(Protocol):
 class Inequalities:
     """A simulator as the function that `inference.confidence_set` takes."""
 
-    def __init__(self, simulator: Simulator, clusters: Labelled, inputs: Any) -> None:
+    def __init__(self, simulator: Simulator, clusters: Clusters, inputs: Any) -> None:
         self.simulator, self._clusters, self._inputs = simulator, clusters, inputs
         self._columns = pd.Index(
             [f"{name}: {side}" for side in ("lower", "upper") for name in simulator.names]
         )
-        self._order = np.argsort(clusters.ids, kind="stable")
-        self._starts = np.cumsum(clusters.sizes) - clusters.sizes
 
     def _simulate(self, point: dict[str, float]) -> Array:
         bounds = self.simulator(point)
         check_increasing(self.simulator.names, *bounds)
         return bounds
 
-    def _by_cluster(self, values: Array) -> Array:
-        return np.add.reduceat(values[..., self._order, :], self._starts, axis=-2)
-
-    def __call__(self, /, **point: float) -> pd.DataFrame:
-        (lower, upper), observed = self._simulate(point), self.simulator.observed
-        slack = np.hstack([observed - lower.mean(axis=0), upper.mean(axis=0) - observed])
-        totals, draws = np.dstack([self._by_cluster(lower), self._by_cluster(upper)]), len(lower)
-        mean = slack.mean(axis=0)
+    def __call__(self, /, **point: float) -> Floored:
+        bounds, observed = self._simulate(point), self.simulator.observed
+        lower, upper = bounds.mean(axis=1)
+        slack = np.hstack([observed - lower, upper - observed])
         # A rare event that the data happen to lack leaves almost no sample variance, and would
-        # reject the truth. So the spread is raised to what the model itself implies.
-        sampled = (self._by_cluster(slack - mean) ** 2).sum(axis=0)
-        implied = totals.var(axis=0, ddof=1).sum(axis=0) * (1 + 1 / draws)
-        varies = sampled > 1e-20 * implied
-        ratio = np.divide(implied, sampled, out=np.ones_like(mean), where=varies)
-        stretch = np.sqrt(np.maximum(ratio, 1))
-        return pd.DataFrame(mean + (slack - mean) * stretch, columns=self._columns)
+        # reject the truth. So the variance is at least what the model itself implies.
+        implied = self._clusters.totals(bounds).var(axis=1, ddof=1).sum(axis=1).ravel()
+        draws = bounds.shape[1]
+        return Floored(pd.DataFrame(slack, columns=self._columns), implied * (1 + 1 / draws))
 
     def table(self, point: dict[str, float]) -> pd.DataFrame:
         lower, upper = self._simulate(point).mean(axis=(1, 2))
@@ -103,9 +95,3 @@ class OwnMoments:
             draws = [rng.uniform(size=shape) for shape in shapes]
             low, high = (self(*(u < density + step for u in draws)) for step in (0, 0.1))
             check_increasing(self.names, low, high)
-
-
-def read_clusters(cluster: Any, units: int, unit: str) -> Labelled:
-    if np.shape(cluster) != (units,) or pd.isna(np.asarray(cluster, dtype=object)).any():
-        raise DataError(f"cluster needs one label for each of {units:,} {unit}s.")
-    return Labelled.from_values(np.asarray(cluster, dtype=object), "cluster")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from marketlab.entry.estimation.inequalities import OwnMoments
-from marketlab.entry.plants.fixed_costs import Shocks, log_normal
+from marketlab.entry.plants.fixed_costs import Shocks, sorted_costs
 from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.entry.plants.solver import Options, new_state, solve
 from marketlab.errors import DataError
@@ -22,23 +22,15 @@ NAMES = [
 ]
 
 
-def sorted_costs(
-    game: PlantLocationGame, shocks: Shocks, point: dict[str, float]
-) -> tuple[Array, Array]:
-    """Fixed costs at a parameter point, in the solver's order of products."""
-    plant = log_normal("plant", (point["plant_mean"], point["plant_sd"]))
-    entry = log_normal("entry", (point["entry_mean"], point["entry_sd"]))
-    plant_cost, entry_cost = game._free_locations.costs(shocks, plant, entry, point["home_bias"])
-    return plant_cost[game._order], entry_cost[game._order]
-
-
 def profitability(game: PlantLocationGame, point: dict[str, float], seeds: Any) -> list[Array]:
     """Equations 47 and 44: the mean gain from each plant and each sale."""
     from marketlab.entry.estimation import _kernels
 
     totals = [np.zeros(game._data[name].shape) for name in ("cost", "delta")]
     for seed in seeds:
-        costs = sorted_costs(game, Shocks.draw(game._data, seed), point)
+        costs = sorted_costs(
+            game._free_locations, game._order, Shocks.draw(game._data, seed), point
+        )
         solved = solve(game._arrays, Options(), (*costs, None))
         state = new_state(game._arrays, *costs, None, True)
         state = state._replace(plants=solved.plants, sales=solved.sales)
@@ -97,7 +89,8 @@ class PlantMoments:
 
     def bounds(self, shocks: Shocks, point: dict[str, float]) -> tuple[Array, Array]:
         """Plants and sales, by side."""
-        game, costs = self.game, sorted_costs(self.game, shocks, point)
+        game = self.game
+        costs = sorted_costs(game._free_locations, game._order, shocks, point)
         solved: Any
         if self._level_one:
             from marketlab.entry.estimation import _kernels

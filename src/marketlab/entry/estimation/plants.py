@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marketlab.entry.estimation.fit import statistics
-from marketlab.entry.estimation.inequalities import RATIONALITY, Inequalities, read_clusters
+from marketlab.entry.estimation.inequalities import RATIONALITY, Inequalities
 from marketlab.entry.estimation.plant_moments import PlantMoments
 from marketlab.entry.estimation.result import GameEstimate, changed
 from marketlab.entry.plants import primitives as reading
@@ -16,6 +16,7 @@ from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.entry.plants.model import PARAMETERS, PlantModel
 from marketlab.errors import DataError, SpecificationError, check_choice, check_count, listing
 from marketlab.inference import ConfidenceSet, confidence_set
+from marketlab.inference.studentise import Clusters
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor
 
@@ -109,7 +110,7 @@ def estimate_fixed_costs(
         if cluster not in data.variables or data[cluster].dims != ("product",):
             raise SpecificationError(f"The game has no variable {cluster!r} by product.")
         cluster = data[cluster].values
-    clusters = read_clusters(cluster, data.sizes["product"], "product")
+    clusters = Clusters(cluster, data.sizes["product"], "product")
 
     level_one = rationality == "level-1"
     simulator = PlantMoments(game, observed, moments, middle, draws, seed, level_one)
@@ -120,7 +121,7 @@ def estimate_fixed_costs(
         axes,
         level=level,
         method=method,
-        cluster=clusters.ids,
+        cluster=cluster,
         seed=seed,
         executor=executor,
         checkpoint=checkpoint,

@@ -1,5 +1,6 @@
 """Log-normal fixed costs with one free location (Castro-Vincenzi et al. 2026, equations 17-19)."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -76,6 +77,16 @@ class FreeLocations:
             plant_cost if self.available.all() else np.where(self.available, plant_cost, np.inf),
             entry_cost if self.saleable.all() else np.where(self.saleable, entry_cost, np.inf),
         )
+
+
+def sorted_costs(
+    free: FreeLocations, order: Array, shocks: Shocks, point: Mapping[str, float]
+) -> tuple[Array, Array]:
+    """Fixed costs at a parameter point, in the solver's order of products."""
+    plant = log_normal("plant", (point["plant_mean"], point["plant_sd"]))
+    entry = log_normal("entry", (point["entry_mean"], point["entry_sd"]))
+    plant_cost, entry_cost = free.costs(shocks, plant, entry, point["home_bias"])
+    return plant_cost[order], entry_cost[order]
 
 
 def log_normal(name: str, parameters: Any) -> tuple[float, float]:

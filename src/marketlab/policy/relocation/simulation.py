@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from marketlab.entry.plants.fixed_costs import FreeLocations, Shocks
+from marketlab.entry.plants.fixed_costs import FreeLocations, Shocks, sorted_costs
 from marketlab.entry.plants.game import PlantLocationGame
-from marketlab.entry.plants.model import PlantModel
+from marketlab.entry.plants.model import PARAMETERS, PlantModel
 from marketlab.entry.plants.primitives import tax
 from marketlab.entry.plants.solver import Options, solve
 from marketlab.entry.plants.state import Primitives
@@ -19,7 +19,7 @@ from marketlab.model.labels import fold
 from marketlab.model.rules import fraction
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.numerics.arrays import Array, read_only
-from marketlab.numerics.executors import Executor, map_long
+from marketlab.numerics.executors import Executor, batches, map_long
 from marketlab.policy.relocation.completions import average, envelope, level_bounds, stages
 from marketlab.policy.relocation.ledger import (
     MEASURES,
@@ -83,11 +83,10 @@ class Simulator:
 
     def _one_draw(self, point: Array, seed: Any) -> tuple[Array, tuple[bool, bool]]:
         shocks = Shocks.draw(self.shapes, seed)
-        costs = self.free.costs(shocks, (point[0], point[1]), (point[2], point[3]), point[4])
-        plant_cost, entry_cost = (each[self.order] for each in costs)
-        before = solve(self.games[0], self.options, (plant_cost, entry_cost, None))
+        costs = sorted_costs(self.free, self.order, shocks, dict(zip(PARAMETERS, point)))
+        before = solve(self.games[0], self.options, (*costs, None))
         held = None if self.relocation else before.plants
-        after = solve(self.games[1], self.options, (plant_cost, entry_cost, held))
+        after = solve(self.games[1], self.options, (*costs, held))
         (old, new), exact = zip(*map(level_bounds, self.ledgers, (before, after)))
         flags = before.exhausted or after.exhausted, all(exact)
         return stages(old, new, not self.relocation), flags
@@ -112,7 +111,7 @@ def simulate(
         OPTIONS,
         *settings,
     )
-    tasks = np.array_split(points, min(len(points), MOST_TASKS))
+    tasks = batches(points, MOST_TASKS)
     # The ledgers hold all that outcomes depend on, and the rest fixes the draws.
     inputs = ("relocation", *map(tuple, ledgers), game._order, simulator.shapes, points, settings)
     results = np.array(
