@@ -1,7 +1,8 @@
-import matplotlib
+import gc
+import os
+
 import numpy as np
 import pandas as pd
-import pyblp
 import pytest
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
@@ -9,15 +10,40 @@ from threadpoolctl import threadpool_limits
 import marketlab as ml
 import synthetic
 
-matplotlib.use("Agg")
-pyblp.options.verbose = False
+# The matrices are small, and threads only fight over them. These reach xdist's workers, the
+# processes that tests start, and libraries that load late.
+for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+    os.environ[f"{library}_NUM_THREADS"] = "1"
+os.environ["MPLBACKEND"] = "Agg"
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
+#: `make test` hands out whole files, these first. The first two compile different kernels side by
+#: side, so that later files find them in numba's cache. Long files go early, to keep the end short.
+EARLY = ["entry/test_baseline.py", "conduct", "demand", "entry", "test_documents.py"]
+
+
+def pytest_collection_modifyitems(config, items):
+    def rank(item):
+        matches = [item.path.is_relative_to(config.rootpath / "tests" / name) for name in EARLY]
+        return [*matches, True].index(True)
+
+    if hasattr(config, "workerinput"):
+        items.sort(key=rank)
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from searching every imported module, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
 
 @pytest.fixture(scope="session", autouse=True)
-def one_thread():
-    """The matrices are small, and threads only fight over them."""
+def quiet_on_one_thread():
+    # pyblp is imported late throughout, so that xdist's controller does not wait for it.
+    import pyblp
+
+    pyblp.options.verbose = False
     with threadpool_limits(1):
         yield
 
@@ -39,6 +65,8 @@ def petrin():
 
 def evaluate(problem, *parameters, **options):
     """Have pyblp invert shares at fixed parameters."""
+    import pyblp
+
     fixed = pyblp.Optimization("return")
     return problem.solve(
         *parameters, optimization=fixed, method="1s", check_optimality="gradient", **options
@@ -47,6 +75,8 @@ def evaluate(problem, *parameters, **options):
 
 @pytest.fixture(scope="session")
 def petrin_pyblp():
+    import pyblp
+
     problem = pyblp.Problem(
         (
             pyblp.Formulation("1 + hpwt + space"),
@@ -69,6 +99,8 @@ def petrin_pyblp():
 @pytest.fixture(scope="session")
 def blp_pyblp():
     """The starting values of pyblp's tutorial, which are those of Berry, Levinsohn and Pakes."""
+    import pyblp
+
     pyblp.options.weights_tol = np.inf
     problem = pyblp.Problem(
         (

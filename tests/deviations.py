@@ -1,7 +1,15 @@
 """A numerical search for profitable deviations, which uses demand's shares and nothing else."""
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import minimize, root
+
+
+def remembered(shares_of):
+    """Every search for prices starts from the same guess, and so asks for the same shares."""
+    known = cache(lambda prices: shares_of(np.array(prices)))
+    return lambda prices: known(tuple(prices.tolist())).copy()
 
 
 def prices_at(shares_of, choices, sets_quantity, guess):
@@ -27,6 +35,7 @@ def best_gain(shares_of, objective, prices, controls, sets_quantity, starts=(0.0
 
     `objective(prices, shares)` is what it maximises.
     """
+    shares_of = remembered(shares_of)
     choices = np.where(sets_quantity, shares_of(prices), prices)
     now = objective(prices, shares_of(prices))
 
@@ -49,6 +58,7 @@ def best_gain(shares_of, objective, prices, controls, sets_quantity, starts=(0.0
 
 def greatest_curvature(shares_of, profits, prices, controls, sets_quantity):
     """The largest eigenvalue of a firm's Hessian in its own choices, by finite differences."""
+    shares_of = remembered(shares_of)
     choices = np.where(sets_quantity, shares_of(prices), prices)
 
     def profit(change):
