@@ -142,6 +142,10 @@ class Demand(Saveable, Summarised):
         """Mean utility apart from price, in the units of a Selection's shift, if there is one."""
         return None
 
+    def _carried(self, market: Market, quality: Array) -> "Demand | None":
+        """The same buyers facing other products in the same markets, if their columns suffice."""
+        return None
+
     def _estimate(self) -> Estimate | None:
         """The parameters' sampling error, or None if they were given rather than estimated."""
         return None

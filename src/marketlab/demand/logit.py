@@ -1,7 +1,7 @@
 """Logit and NestedLogit, from known parameters or fitted."""
 
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -48,6 +48,14 @@ class LogitFamily(BuiltInDemand):
 
     def _quality(self) -> Array:
         return self._mean_utility - self.price_coefficient * self.market._amounts["price"]
+
+    def _carried(self, market: Market, quality: Array) -> Demand:
+        demand = type(self)(market, self.price_coefficient, *self._nesting())
+        demand._mean_utility = quality + self.price_coefficient * market._amounts["price"]
+        return demand
+
+    def _nesting(self) -> tuple[Any, ...]:
+        return ()
 
     def _system(self, selection: Selection) -> LogitSystem:
         return LogitSystem(self, selection)
@@ -152,6 +160,9 @@ class NestedLogit(LogitFamily):
         demand = cls(market, slope, rho, nest)
         demand._regression = regression
         return demand
+
+    def _nesting(self) -> tuple[Any, ...]:
+        return self.rho, self.nest
 
     def _at(self, parameters: Array) -> Demand:
         # A derivative at rho = 0 steps just outside the allowed range, where the formulas hold.

@@ -1,5 +1,6 @@
 """MixedLogit: random coefficients from given parameters and agents."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -53,9 +54,7 @@ class MixedLogit(AgentDemand):
         tastes = dict(tastes or {})
         self._specification = [("price", price_coefficient), *tastes.items()]
         self._coefficients = np.array([_per_agent(agents, *term) for term in self._specification])
-        self._characteristics = np.column_stack(
-            [market._amounts["price"], *(_characteristic(market, str(name)) for name in tastes)]
-        )
+        self._characteristics = self._read_characteristics(market)
         used = np.concatenate(self._members)
         check_slopes(self._coefficients[0, used] >= 0, np.concatenate(self._weights))
 
@@ -74,6 +73,15 @@ class MixedLogit(AgentDemand):
 
     def _quality(self) -> Array:
         return self._mean_utility
+
+    def _read_characteristics(self, market: Market) -> Array:
+        others = (_characteristic(market, str(name)) for name, _ in self._specification[1:])
+        return np.column_stack([market._amounts["price"], *others])
+
+    def _carried(self, market: Market, quality: Array) -> "MixedLogit":
+        demand, characteristics = copy.copy(self), self._read_characteristics(market)
+        vars(demand).update(market=market, _mean_utility=quality, _characteristics=characteristics)
+        return demand
 
     def _tastes(self, market: int, rows: Array) -> Array:
         return self._characteristics[rows] @ self._coefficients[:, self._members[market]]

@@ -86,6 +86,11 @@ class PyBLPModel:
                 values = term.evaluate(np.arange(len(self.prices)), self.prices)[0]
                 self.characteristics[:, term.index] = values
 
+    @property
+    def varies_by_product(self) -> bool:
+        """Whether agents have data on particular products, which then belong to their market."""
+        return bool(self.agents.demographics.ndim > 2 or self.agents.availability.size)
+
     def agent_rows(self, row: int) -> Array:
         return self._agents_by_market[self.market_ids[row]]
 

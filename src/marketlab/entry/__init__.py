@@ -1,4 +1,4 @@
-"""Games in which firms decide where to make and sell each product."""
+"""Games in which firms decide which products to develop, and where to make and sell each."""
 
 from marketlab.entry.binary import Bounds, solve_ieds
 from marketlab.entry.calibration import PlantGameFit, fit_plant_game
@@ -8,6 +8,10 @@ from marketlab.entry.estimation.result import GameEstimate
 from marketlab.entry.plants.bounds import PlantBounds
 from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.entry.plants.model import PlantModel
+from marketlab.entry.portfolio.bounds import PortfolioBounds
+from marketlab.entry.portfolio.estimate import PortfolioEstimate, estimate_portfolio_costs
+from marketlab.entry.portfolio.game import PortfolioGame
+from marketlab.entry.portfolio.model import PortfolioModel
 
 __all__ = [
     "Bounds",
@@ -17,8 +21,13 @@ __all__ = [
     "PlantGameFit",
     "PlantLocationGame",
     "PlantModel",
+    "PortfolioBounds",
+    "PortfolioEstimate",
+    "PortfolioGame",
+    "PortfolioModel",
     "estimate_fixed_costs",
     "estimate_game",
+    "estimate_portfolio_costs",
     "fit_plant_game",
     "solve_ieds",
 ]

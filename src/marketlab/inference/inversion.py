@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,11 +21,13 @@ from marketlab.inference.methods import METHODS, InequalityTest
 from marketlab.inference.result import ConfidenceSet
 from marketlab.inference.studentise import Clusters
 from marketlab.inference.wording import cautions
+from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor, batches, map_long
 
 #: Larger grids go in batches.
 MOST_TASKS = 4096
 _MOST_RESULTS = 200_000_000
+Region = TypeVar("Region", bound=ConfidenceSet)
 
 
 def confidence_set(
@@ -68,6 +70,29 @@ def confidence_set(
     Warns:
         InferenceWarning: The set is empty, touches the grid's edge or rests on few clusters.
     """
+    settings = level, method, cluster, bootstraps, seed, executor, checkpoint
+    return cautioned(invert(moments, grid, *settings))
+
+
+def cautioned(region: Region) -> Region:
+    for caution in cautions(region):
+        warn(caution, InferenceWarning)
+    return region
+
+
+def invert(
+    moments: Moments,
+    grid: Mapping[str, Any],
+    level: float,
+    method: str,
+    cluster: Any,
+    bootstraps: int,
+    seed: int,
+    executor: Executor | None,
+    checkpoint: str | PathLike[str] | None,
+    among: Array | None = None,
+) -> ConfidenceSet:
+    """As `confidence_set`, in silence. With `among`, the points that it leaves out are NaN."""
     if not callable(moments):
         raise SpecificationError("moments must be a function that takes one keyword a parameter.")
     check_level(level)
@@ -97,16 +122,14 @@ def confidence_set(
             "cluster": clusters.codes,
             "moments": tuple(known.values()),
             "model": getattr(moments, "_inputs", None),
-        }
-    tasks = batches(np.delete(np.arange(points.size), list(known)), MOST_TASKS)
+        } | ({} if among is None else {"among": among})
+    wanted = np.arange(points.size) if among is None else np.flatnonzero(among)
+    tasks = batches(np.setdiff1d(wanted, list(known)), MOST_TASKS)
     found = map_long(work, tasks, executor, "Grid points", checkpoint=checkpoint, inputs=inputs)
 
-    rows = np.empty((points.size, 2 + 2 * len(names)))
+    rows = np.full((points.size, 2 + 2 * len(names)), np.nan)
     for index, values in known.items():
         rows[index] = test(*values)
     for task, block in zip(tasks, found, strict=True):
         rows[task] = block
-    region = ConfidenceSet(work, rows)
-    for caution in cautions(region):
-        warn(caution, InferenceWarning)
-    return region
+    return ConfidenceSet(work, rows)

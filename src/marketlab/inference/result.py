@@ -167,8 +167,11 @@ class ConfidenceSet(Saveable, Summarised):
         return values.reshape(self._grid.size, *values.shape[len(self._grid.shape) :])
 
     def _closest(self) -> int:
+        return int(self._ranking()[0])
+
+    def _ranking(self) -> Array:
         ratios = self._flat("studentised")
         certain = np.isneginf(ratios)
         violation = (np.minimum(np.where(certain, 0, ratios), 0) ** 2).sum(axis=1)
         excess = np.maximum(self._flat("statistic") - self._flat("critical_value"), 0)
-        return int(np.lexsort((-ratios.min(axis=1), violation, certain.sum(axis=1), excess))[0])
+        return np.lexsort((-ratios.min(axis=1), violation, certain.sum(axis=1), excess))

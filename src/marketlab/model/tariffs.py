@@ -242,6 +242,10 @@ class TariffSchedule(Saveable, Summarised):
         options, settings = split_keywords(keywords, inspect.signature(cls).parameters)
         return cls.from_frame(read_tariffs(path, options), **settings)
 
+    def _in_brief(self) -> str:
+        rules = "; ".join(rule.describe() for rule in self._rules[:6]) or "no change"
+        return rules + " and more" * (len(self._rules) > 6)
+
     def summary(self) -> Summary:
         lines = [f"{number}. {rule.describe()}" for number, rule in enumerate(self._rules, 1)]
         lines += [f"{name} is {listing(members, 40)}." for name, members in self._groups.items()]

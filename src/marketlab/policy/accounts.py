@@ -3,9 +3,9 @@
 import numpy as np
 
 from marketlab.errors import SpecificationError
+from marketlab.model.lineup import Lineup
 from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Array
-from marketlab.policy.lineup import Lineup
 from marketlab.supply.equilibrium import Change, Equilibrium
 from marketlab.supply.supply import Supply
 

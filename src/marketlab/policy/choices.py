@@ -11,8 +11,8 @@ from marketlab.conduct.oligopoly import Mixed
 from marketlab.errors import DataError, check_number, listing
 from marketlab.model.columns import complete_floats, complete_labels
 from marketlab.model.labels import Labelled, fold
+from marketlab.model.lineup import Lineup
 from marketlab.numerics.arrays import Array
-from marketlab.policy.lineup import Lineup
 
 
 def chosen(lineup: Lineup, choice: Any, name: str) -> Array:

@@ -5,9 +5,11 @@ from os import PathLike
 from typing import Any, Literal, overload
 
 from marketlab.entry.plants.model import PlantModel
-from marketlab.errors import SpecificationError, listing, warn
+from marketlab.entry.portfolio.model import PortfolioModel
+from marketlab.errors import EquilibriumWarning, SpecificationError, listing, warn
 from marketlab.model.tariffs import TariffSchedule, check_schedule
 from marketlab.numerics.executors import Executor
+from marketlab.policy.portfolio.result import PortfolioCounterfactual
 from marketlab.policy.relocation.result import CounterfactualBounds
 from marketlab.policy.relocation.simulation import Experiment
 from marketlab.policy.result import Counterfactual
@@ -46,8 +48,21 @@ def counterfactual(
 ) -> CounterfactualBounds: ...
 
 
+@overload
 def counterfactual(
-    model: Supply | PlantModel,
+    model: PortfolioModel,
+    schedule: TariffSchedule | None = None,
+    *,
+    by: str = "firm",
+    draws: int = 100,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+) -> PortfolioCounterfactual: ...
+
+
+def counterfactual(
+    model: Supply | PlantModel | PortfolioModel,
     schedule: TariffSchedule | None = None,
     markets: Any = None,
     *,
@@ -63,8 +78,9 @@ def counterfactual(
     draws: int | None = None,
     seed: int | None = None,
     labour_share: float | None = None,
+    by: str | None = None,
     checkpoint: str | PathLike[str] | None = None,
-) -> Counterfactual | CounterfactualBounds:
+) -> Counterfactual | CounterfactualBounds | PortfolioCounterfactual:
     """Solve for prices, quantities and welfare under a policy (Duarte et al. 2026, section 6).
 
     Demand and cost shocks stay as observed. The answer is the stable equilibrium that gradual
@@ -72,11 +88,13 @@ def counterfactual(
     Markets that share a pool of output are solved together.
 
     Given an `entry.PlantModel`, firms also choose again where to make and sell each product, and
-    the result is `CounterfactualBounds` (Castro-Vincenzi et al. 2026, section 6). The arguments
-    from `markets` to `accounting` need a Supply, and those from `relocation` on a PlantModel.
+    the result is `CounterfactualBounds` (Castro-Vincenzi et al. 2026, section 6). Given an
+    `entry.PortfolioModel`, they choose again what to develop and where to sell it, and the result
+    is a `PortfolioCounterfactual` (Sabal 2025, section 7). The arguments from `markets` to
+    `accounting` need a Supply, and those from `relocation` on an entry model.
 
     Args:
-        model: A Supply, from `Supply.fit`, `Supply.calibrate` or a conduct test; or a PlantModel.
+        model: A Supply, from `Supply.fit`, `Supply.calibrate` or a conduct test; or an entry model.
         schedule: The tariffs and subsidies to add to those in the data.
         markets: The markets to solve, or whole periods or destinations. By default, all. Sales
             in the others stay as observed.
@@ -97,51 +115,63 @@ def counterfactual(
         executor: Spreads many markets, or parameter points, over a `concurrent.futures` executor
             or a Dask client.
         relocation: Whether plants can open and close, as by default. If not, only sales adjust.
-        draws: How many draws of fixed costs to average over: 10 by default.
-        seed: Sets those draws, as in `PlantLocationGame.draw_fixed_costs`: 0 by default.
+        draws: How many draws to average over: by default 10 of a PlantModel's fixed costs, or 100
+            of a PortfolioModel's shocks and offers.
+        seed: Sets those draws: 0 by default.
         labour_share: The fraction of variable cost that is labour income: 0.2 by default.
+        by: The column, such as "brand", that groups a PortfolioModel's products in the results.
+            By default, the firm.
         checkpoint: A file that keeps finished work, so that a run that is stopped can resume.
 
     Raises:
         ConvergenceError: If any market has no equilibrium that can be verified.
     """
-    options = dict(relocation=relocation, draws=draws, seed=seed, labour_share=labour_share)
+    changes = dict(markets=markets, owners=owners, add=add, withdraw=withdraw, freeze=freeze)
+    options = dict(relocation=relocation, draws=draws, seed=seed, labour_share=labour_share, by=by)
     given: dict[str, Any] = {name: each for name, each in options.items() if each is not None}
+    used = {name: each is not None for name, each in (changes | options).items()} | {
+        "cost_change": not isinstance(cost_change, int | float) or cost_change != 0,
+        "sales_abroad": sales_abroad != "fixed",
+        "accounting": accounting != "integral",
+        "checkpoint": checkpoint is not None,
+    }
+    _check_arguments(model, [name for name in used if used[name]])
+    schedule = check_schedule(schedule)
     if isinstance(model, PlantModel):
-        unset = dict(markets=markets, owners=owners, add=add, withdraw=withdraw, freeze=freeze)
-        used = {name: each is not None for name, each in unset.items()} | {
-            "cost_change": not isinstance(cost_change, int | float) or cost_change != 0,
-            "sales_abroad": sales_abroad != "fixed",
-            "accounting": accounting != "integral",
-        }
-        _refuse([name for name in used if used[name]], "Supply", "PlantModel")
-        experiment = Experiment(model, check_schedule(schedule), **given)
-        return CounterfactualBounds(experiment, executor, checkpoint)
-    if not isinstance(model, Supply):
-        raise SpecificationError(
-            "Expected a Supply, from Supply.fit, Supply.calibrate or test.best, or an "
-            f"entry.PlantModel, which is a game with its fixed costs, not {type(model).__name__}."
-        )
-    _refuse([*given, *["checkpoint"] * (checkpoint is not None)], "PlantModel", "Supply")
-    changes = copy.deepcopy((markets, owners, cost_change, add, withdraw, freeze))
-    scenario = Scenario(check_schedule(schedule), *changes, sales_abroad, accounting)
-    result = Counterfactual(model, scenario, executor)
+        return CounterfactualBounds(Experiment(model, schedule, **given), executor, checkpoint)
+    if isinstance(model, PortfolioModel):
+        bounds = PortfolioCounterfactual(model, schedule, executor, checkpoint, **given)
+        for message in bounds.warnings:
+            warn(message, EquilibriumWarning)
+        return bounds
+    copies = copy.deepcopy((markets, owners, cost_change, add, withdraw, freeze))
+    result = Counterfactual(model, Scenario(schedule, *copies, sales_abroad, accounting), executor)
     for message, category in result._cautions:
         warn(message, category)
     return result
 
 
-def _refuse(names: list[str], needed: str, given: str) -> None:
-    if names:
-        raise SpecificationError(
-            f"Only a {needed} takes {listing(f'{name}=' for name in names)}, and this is a {given}."
-        )
+#: The arguments that each kind of model takes, beside the schedule and the executor.
+_TAKES = {
+    Supply: "markets owners cost_change add withdraw freeze sales_abroad accounting",
+    PlantModel: "relocation draws seed labour_share checkpoint",
+    PortfolioModel: "by draws seed checkpoint",
+}
 
 
-def check_supply(supply: Supply) -> Supply:
-    if not isinstance(supply, Supply):
+def _check_arguments(model: Any, used: list[str]) -> None:
+    kind = next((each for each in _TAKES if isinstance(model, each)), None)
+    if kind is None:
         raise SpecificationError(
-            "Expected a Supply, from Supply.fit, Supply.calibrate or test.best, not "
-            f"{type(supply).__name__}."
+            "Expected a Supply, from Supply.fit, Supply.calibrate or test.best, or an "
+            "entry.PlantModel or entry.PortfolioModel, which is a game with its fixed costs, not "
+            f"{type(model).__name__}."
         )
-    return supply
+    if refused := [name for name in used if name not in _TAKES[kind].split()]:
+        takers = [
+            each.__name__ for each, names in _TAKES.items() if set(refused) & {*names.split()}
+        ]
+        raise SpecificationError(
+            f"Only a {' or '.join(takers)} takes {listing(f'{name}=' for name in refused)}, and "
+            f"this is a {kind.__name__}."
+        )

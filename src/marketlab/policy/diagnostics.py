@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from marketlab.errors import ConvergenceError, counted, listing
-from marketlab.policy.lineup import Lineup
+from marketlab.model.lineup import Lineup
 from marketlab.supply.equilibrium import Equilibrium
 
 

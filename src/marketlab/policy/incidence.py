@@ -7,8 +7,8 @@ import pandas as pd
 
 from marketlab.model.labels import Labelled
 from marketlab.model.levies import crosses_border
+from marketlab.model.lineup import Lineup
 from marketlab.numerics.arrays import Array
-from marketlab.policy.lineup import Lineup
 
 
 def grouping(lineup: Lineup, name: str | None) -> Labelled:

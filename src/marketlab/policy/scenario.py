@@ -7,13 +7,13 @@ import numpy as np
 
 from marketlab.errors import SpecificationError, check_choice
 from marketlab.model.levies import Levies, crosses_border
+from marketlab.model.lineup import Lineup
 from marketlab.model.output import pools_of
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.policy import choices
 from marketlab.policy.accounts import check_integrable
-from marketlab.policy.lineup import Lineup
 from marketlab.supply.curve import CostCurve
 from marketlab.supply.equilibrium import Change
 from marketlab.supply.supply import Supply

@@ -23,10 +23,10 @@ from marketlab.model.tariffs import TariffSchedule, check_schedule
 from marketlab.numerics.executors import Executor, map_tasks
 from marketlab.policy import plots, tables
 from marketlab.policy.comparison import key_figures
-from marketlab.policy.counterfactual import check_supply, counterfactual
+from marketlab.policy.counterfactual import counterfactual
 from marketlab.policy.result import Counterfactual
 from marketlab.policy.scenario import Scenario
-from marketlab.supply.supply import Supply
+from marketlab.supply.supply import Supply, check_supply
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,7 +7,7 @@ from marketlab.display.summary import Summarised
 from marketlab.display.table import format_label
 from marketlab.entry.binary import EXHAUSTED
 from marketlab.entry.estimation.result import GameEstimate
-from marketlab.entry.plants.model import PlantModel
+from marketlab.entry.parameters import EntryModel
 from marketlab.inference import wording as inference
 from marketlab.inference.result import ConfidenceSet
 from marketlab.policy.uncertainty import Uncertainty
@@ -59,6 +59,6 @@ def foundations(result: Any, name: str = "") -> list[tuple[str, str, Summarised]
     for attribute, step in held.items():
         if isinstance(step, Summarised):
             found += foundations(step, name)
-            if not isinstance(result, PlantModel):  # Its summary already holds its game's.
+            if not isinstance(result, EntryModel):  # Its summary already holds its game's.
                 found.append((_ROLES[attribute], name, step))
     return found

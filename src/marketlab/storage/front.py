@@ -9,7 +9,7 @@ import xarray as xr
 
 from marketlab.demand.base import Demand
 from marketlab.entry.estimation.result import GameEstimate
-from marketlab.entry.plants.model import PlantModel
+from marketlab.entry.parameters import EntryModel
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.numerics.arrays import Array
 from marketlab.selection.result import ConductTest
@@ -40,7 +40,7 @@ def front(subject: Any) -> xr.Dataset:
 def _results(subject: Any) -> xr.Dataset:
     if isinstance(subject, GameEstimate):
         return subject.region.data
-    if isinstance(subject, PlantModel):
+    if isinstance(subject, EntryModel):
         return _from_table(subject.parameters)
     if isinstance(subject, Demand):
         return subject.market.data.assign(mean_quality=("row", subject._quality()))

@@ -6,6 +6,7 @@ To change its fields, follow `migrations.py`.
 
 from collections.abc import Collection
 
+from marketlab.choice.checks import SampledCheck
 from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed, Monopoly
 from marketlab.conduct.rules import ConstantMarkup, PerfectCompetition, RuleOfThumb, SuppliedMarkups
 from marketlab.conduct.vertical import Vertical
@@ -30,12 +31,22 @@ from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.entry.plants.model import PlantModel
 from marketlab.entry.plants.solver import Solved
 from marketlab.entry.plants.state import Primitives
+from marketlab.entry.portfolio.bounds import PortfolioBounds
+from marketlab.entry.portfolio.cells import Cells
+from marketlab.entry.portfolio.costs import FixedCosts
+from marketlab.entry.portfolio.estimate import PortfolioEstimate
+from marketlab.entry.portfolio.game import PortfolioGame
+from marketlab.entry.portfolio.inequalities import EntryStep, PortfolioStep, Side, Steps
+from marketlab.entry.portfolio.iteration import Probabilities
+from marketlab.entry.portfolio.model import PortfolioModel
 from marketlab.inference.evaluation import GridTest
 from marketlab.inference.grid import Grid
 from marketlab.inference.methods import InequalityTest
 from marketlab.inference.result import ConfidenceSet
 from marketlab.inference.studentise import Clusters
+from marketlab.inference.two_step import TwoStepSet
 from marketlab.model.labels import Labelled
+from marketlab.model.lineup import Lineup
 from marketlab.model.market import Market
 from marketlab.model.regression import Regression
 from marketlab.model.rules import Rule
@@ -45,7 +56,7 @@ from marketlab.model.wedges import Wedges
 from marketlab.numerics.arrays import Groups
 from marketlab.numerics.iv import IVDesign, IVFit, Variables
 from marketlab.policy.comparison import Comparison
-from marketlab.policy.lineup import Lineup
+from marketlab.policy.portfolio.result import PortfolioCounterfactual
 from marketlab.policy.relocation.result import CounterfactualBounds
 from marketlab.policy.result import Counterfactual
 from marketlab.policy.scenario import Scenario
@@ -145,6 +156,26 @@ KINDS = (
     Kind("plant model", PlantModel, "game _points"),
     Kind("solved game", Solved, "plants sales squeezed exhausted"),
     Kind("game arrays", Primitives, "appeal shock scale ceiling reach firm starts"),
+    Kind("portfolio game", PortfolioGame, "supply _cells _quality _log_cost _covariance _costs"),
+    Kind("potential products", Cells, "market products sold like"),
+    Kind("portfolio costs", FixedCosts, "entry_terms portfolio_terms"),
+    Kind("portfolio model", PortfolioModel, "game _points"),
+    Kind(
+        "portfolio bounds", PortfolioBounds, "game parameters schedule draws seed converged _solved"
+    ),
+    Kind("entry probabilities", Probabilities, "portfolio entry values history converged widened"),
+    Kind("portfolio estimate", PortfolioEstimate, "_inequalities region game _points"),
+    Kind("portfolio steps", Steps, "entry portfolio"),
+    Kind("entry step", EntryStep, "_costs _chosen _lower _upper"),
+    Kind("portfolio step", PortfolioStep, "_costs _chosen _lower _upper _least"),
+    Kind("side of a step", Side, "values predicted instruments"),
+    Kind(
+        "portfolio counterfactual",
+        PortfolioCounterfactual,
+        "model schedule by draws seed _data converged warnings",
+    ),
+    Kind("sampled check", SampledCheck, "condition comparisons _violations"),
+    Kind("two-step set", TwoStepSet, "_work _grid _test level method data first_step"),
     Kind("grid test", GridTest, "moments grid test names"),
     Kind("grid", Grid, "axes shape size free"),
     Kind(

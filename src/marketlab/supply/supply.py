@@ -250,3 +250,12 @@ class Supply(Saveable, Summarised):
             )
         quantity = self.market._amounts["quantity"]
         return CostCurve(self.cost, self._slopes, self._implied.cost, quantity, output)
+
+
+def check_supply(supply: Supply) -> Supply:
+    if not isinstance(supply, Supply):
+        raise SpecificationError(
+            "Expected a Supply, from Supply.fit, Supply.calibrate or test.best, not "
+            f"{type(supply).__name__}."
+        )
+    return supply

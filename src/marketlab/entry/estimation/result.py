@@ -8,7 +8,6 @@ import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
-from marketlab.entry.estimation.inequalities import Inequalities
 from marketlab.errors import SpecificationError, check_number, listing
 from marketlab.inference import ConfidenceSet
 from marketlab.io.saveable import Saveable
@@ -22,14 +21,14 @@ class GameEstimate(Saveable, Summarised):
         region: The confidence set, with its projections and plots.
     """
 
-    def __init__(self, inequalities: Inequalities, region: ConfidenceSet) -> None:
+    def __init__(self, inequalities: Any, region: ConfidenceSet) -> None:
         self._inequalities, self.region = inequalities, region
 
     def _point(self, point: Mapping[str, float] | None) -> dict[str, float]:
         return changed(self.region.closest, point, "point")
 
     def moments(self, point: Mapping[str, float] | None = None) -> pd.DataFrame:
-        """Return each moment's mean in the data, and its simulated lower and upper bounds.
+        """Return each moment's mean in the data, beside what the model bounds it by.
 
         Args:
             point: Any parameters. Those left out are as in `region.closest`.
@@ -45,6 +44,9 @@ class GameEstimate(Saveable, Summarised):
     ) -> Self:
         """Estimate again on a finer grid, with the same draws, as in `ConfidenceSet.refine`."""
         region = self.region.refine(factor, executor=executor, checkpoint=checkpoint)
+        return self._with(region)
+
+    def _with(self, region: ConfidenceSet) -> Self:
         return type(self)(self._inequalities, region)
 
     def to_frame(self) -> pd.DataFrame:
@@ -53,10 +55,11 @@ class GameEstimate(Saveable, Summarised):
 
     def summary(self) -> Summary:
         table = self.moments()
+        formats = dict.fromkeys(table.select_dtypes(float), ".3f")
         return Summary(
             "Estimate by moment inequalities",
             *self.region.summary()._parts,
-            Table("Moments at the least rejected point", table, dict.fromkeys(table, ".3f")),
+            Table("Moments at the least rejected point", table, formats),
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from marketlab.display.intervals import bounds_frame
 from marketlab.display.summary import Summarised, Summary
 from marketlab.entry.binary import EXHAUSTED
 from marketlab.errors import SpecificationError, check_number, counted
@@ -87,10 +88,10 @@ class CounterfactualBounds(Saveable, Summarised):
         if country is None:
             if households is not None:
                 raise SpecificationError("households are those of one country. Name it.")
-            return views.frame(accounts, "country", "outcome")
+            return bounds_frame(accounts, "country", "outcome")
         if households is not None and check_number("households", households) <= 0:
             raise SpecificationError(f"households must be positive, not {households}.")
-        table = views.frame(accounts.sel(country=self._country(country)), "outcome")
+        table = bounds_frame(accounts.sel(country=self._country(country)), "outcome")
         return table if households is None else table / households
 
     def prices(self, destination: Any) -> pd.DataFrame:
@@ -99,7 +100,7 @@ class CounterfactualBounds(Saveable, Summarised):
         Means are unweighted. Price is what buyers pay, and cost is before duties and subsidies.
         """
         figures = self._data[list(MEASURES)].sel(destination=self._find("destination", destination))
-        return views.frame(figures.to_dataarray("outcome"), "source", "outcome")
+        return bounds_frame(figures.to_dataarray("outcome"), "source", "outcome")
 
     def _columns(self, beside: "CounterfactualBounds | None") -> dict[str, "CounterfactualBounds"]:
         """The results to show, under their headings."""
@@ -155,15 +156,13 @@ class CounterfactualBounds(Saveable, Summarised):
             if place is not None:
                 prices = {name: each.prices(place) for name, each in results.items()}
                 tables.append(views.price_table(place, prices))
-        rules = "; ".join(rule.describe() for rule in self.schedule._rules[:6]) or "no change"
-        more = " and more" * (len(self.schedule._rules) > 6)
         plants = " Plants can move." if self.relocation else " Plants stay as they were."
         points = len(self.model.parameters)
         total = points * self.draws * len(results)
         enumerated, exhausted = np.sum([(r.enumerated, r.exhausted) for r in results.values()], 0)
         return Summary(
             "Bounds on a counterfactual",
-            f"Policy: {rules}{more}.{plants * (beside is None)}",
+            f"Policy: {self.schedule._in_brief()}.{plants * (beside is None)}",
             *tables,
             f"The net effect is consumer surplus, variable profit, labour cost "
             f"({self.labour_share:.0%} of variable cost) and tariff revenue, less subsidies. It "

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from marketlab.errors import DataError, SpecificationError
+from marketlab.model.additions import read_additions
 from marketlab.model.amounts import read_fraction
 from marketlab.model.columns import as_floats, name_rows
 from marketlab.model.labels import Labelled
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array
-from marketlab.policy.additions import read_additions
 
 
 class Lineup:

@@ -1,0 +1,1 @@
+"""Product entry with private information (Sabal 2025)."""

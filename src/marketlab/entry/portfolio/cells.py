@@ -1,0 +1,204 @@
+"""Every potential product in every market where it could be sold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketlab.errors import DataError, SpecificationError, listing
+from marketlab.model.columns import complete_labels, copy_table
+from marketlab.model.labels import Labelled, fold
+from marketlab.model.market import Market
+from marketlab.numerics.arrays import Array, Groups
+
+#: What pricing decides, and so cannot be known of a product that is not sold.
+OUTCOMES = ("price", "share", "quantity", "production")
+_ADVICE = "Give it in the table of potential products."
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The pairs of a product and a market, one market after another.
+
+    Attributes:
+        market: Their ids, taxes and characteristics. Its prices and shares are placeholders.
+        products: Each one's product.
+        sold: Its row in the observed Market, or -1.
+        like: The observed product that it resembles, which is itself if it was ever sold, or -1.
+    """
+
+    market: Market
+    products: Labelled
+    sold: Array
+    like: Array
+
+    @property
+    def markets(self) -> Labelled:
+        return self.market._ids["market"]
+
+    def dense(self, values: Array, fill: Any = 0) -> Array:
+        """Lay one value a cell out by product and market."""
+        table = np.full((self.products.count, self.markets.count), fill, values.dtype)
+        table[self.products.ids, self.markets.ids] = values
+        return table
+
+    def by_product(self, name: str) -> Labelled:
+        """A column's label for each product."""
+        labels = self.market._labels(name)
+        if (varies := self.products.varies(labels.ids)).any():
+            raise DataError(
+                f"Column {name!r} must have one value a product, but differs across markets for "
+                f"{listing(dict.fromkeys(self.products.values[varies]))}."
+            )
+        return labels.take(self.products.first)
+
+
+def read_cells(market: Market, potential: Any) -> Cells:
+    roles, observed = market._roles, market._ids["product"]
+    if "product" not in roles:
+        raise SpecificationError(
+            "A portfolio follows products across markets. Build the Market with product=."
+        )
+    if "period" in roles and market._ids["period"].count > 1:
+        raise SpecificationError(
+            "A portfolio game is a cross-section, and this Market has several periods. Build one "
+            "from a single period's rows."
+        )
+    table, products, listed = _read_table(market, potential)
+    codes = np.array([products.code(label) for label in observed.labels])
+    sold = np.full(listed.shape, -1)
+    sold[market._ids["market"].ids, codes[observed.ids]] = np.arange(len(market))
+    available = (listed >= 0) | (listed < 0).all(axis=0)
+    if (barred := (sold >= 0) & ~available).any():
+        raise DataError(
+            "The table of potential products lists markets, but leaves out "
+            f"{market._name_rows(sold[barred])}, where there are sales."
+        )
+    where, which = np.nonzero(available)
+    listed, sold = listed[available], sold[available]
+
+    like = np.full(products.count, -1)
+    if "like" in table:
+        named = table["like"].dropna()
+        like[products.ids[named.index]] = [observed.code(label) for label in named]
+    like[codes] = np.arange(observed.count)
+    products = Labelled(which, products.labels, "product")
+    frame = _fill(market, table, products, where, listed, sold, like[which])
+    cells = Cells(_as_market(market, frame), products, sold, like[which])
+    _check_owners(market, cells)
+    return cells
+
+
+def _read_table(market: Market, potential: Any) -> tuple[pd.DataFrame, Labelled, Array]:
+    """Return the table, its products and then the Market's, and its row by market and product."""
+    roles, observed = market._roles, market._ids["product"]
+    if potential is None:
+        return pd.DataFrame(), observed, np.full((len(market.markets), observed.count), -1)
+    table = copy_table(potential, "The table of potential products").reset_index(drop=True)
+    table = table.rename(columns={role: own for role, own in roles.items() if own not in table})
+    if roles["product"] not in table:
+        raise DataError(f"The table of potential products needs the column {roles['product']!r}.")
+    given = complete_labels(table[roles["product"]], "product")
+    spelt = [
+        observed.labels[observed.code(name)] if observed.find(name) else name
+        for name in given.labels
+    ]
+    names = pd.Index([*pd.Index(spelt)[given.ids], *observed.labels])
+    products = Labelled.from_values(names, "product").take(np.arange(len(table)))
+
+    key = next(
+        (n for n in (roles.get("market"), roles.get("destination"), "market") if n in table), ""
+    )
+    covers = np.ones((len(table), len(market.markets)), dtype=bool)
+    if key:
+        places = Labelled.from_values(table.pop(key), "market")
+        flags = [market._ids["market"].pick(market._select([name])) for name in places.labels]
+        # An empty cell, whose code is -1, stands for every market.
+        covers = np.array([*flags, covers[0]])[places.ids]
+    rows, where = np.nonzero(covers)
+    listed = np.full((len(market.markets), products.count), -1)
+    listed[where, products.ids[rows]] = rows
+    if (repeated := listed[where, products.ids[rows]] != rows).any():
+        twice = dict.fromkeys(products.values[rows[repeated]])
+        raise DataError(f"The table of potential products repeats {listing(twice)}.")
+    return table.drop(columns=roles["product"]), products, listed
+
+
+def _fill(
+    market: Market,
+    table: pd.DataFrame,
+    products: Labelled,
+    where: Array,
+    listed: Array,
+    sold: Array,
+    like: Array,
+) -> pd.DataFrame:
+    """Take each cell from the table, or else its own sale, or else rows that must agree with it."""
+    roles, ids = market._roles, market._ids
+    left_out = {roles.get(role) for role in (*OUTCOMES, "product")}
+    by_market = ids["market"], ids["market"].first[where]
+    by_product = ids["product"], np.where(like >= 0, ids["product"].first[like], -1)
+
+    def filled(name: str, levels: list[tuple[Groups, Array]]) -> pd.Series:
+        sources = [(table[name], listed)] if name in table else []
+        if name in market._frame:
+            values = market._frame[name]
+            codes = pd.factorize(values)[0]
+            agreeing = [rows for groups, rows in levels if not groups.varies(codes).any()]
+            sources += [(values, rows) for rows in (sold, *agreeing[:1])]
+        return _first_given(sources)
+
+    by_route: list[tuple[Groups, Array]] = []
+    for role in (role for role in ("origin", "headquarters") if role in roles):
+        countries = filled(roles[role], [by_product]).map(fold, na_action="ignore")
+        routes = zip(ids["market"].ids, map(fold, ids[role].values))
+        known = {route: row for row, route in enumerate(routes)}
+        rows = np.array([known.get(route, -1) for route in zip(where, countries)])
+        by_route.append((ids["market"].cross(ids[role]), rows))
+    # A column can look constant within markets by chance, so those of known level keep to it.
+    levels: dict[Any, list[tuple[Groups, Array]]]
+    levels = {roles.get(role): [by_product] for role in ("firm", "origin", "headquarters")}
+    levels |= {roles.get(role): [by_market, *by_route] for role in ("sales_tax", "unit_tax")}
+    levels[roles.get("tariff")] = by_route[:1]
+    columns = {
+        name: filled(name, levels.get(name, [by_market, by_product, *by_route]))
+        for name in dict.fromkeys([*market._frame, *table])
+        if name not in left_out
+    }
+    frame = pd.DataFrame({roles["product"]: products.values, **columns})
+    labels = [f"{name} in {place}" for name, place in zip(products.values, market.markets[where])]
+    return frame.set_axis(pd.Index(labels, name="row"))
+
+
+def _first_given(sources: list[tuple[pd.Series, Array]]) -> pd.Series:
+    cells = np.full(len(sources[0][1]), None, dtype=object)
+    for values, rows in reversed(sources):
+        given = (rows >= 0) & values.notna().to_numpy()[rows]
+        cells[given] = values.to_numpy(dtype=object)[rows[given]]
+    column = pd.Series(cells).infer_objects()
+    if isinstance(sources[-1][0].dtype, pd.CategoricalDtype):
+        return column.astype("category")
+    numeric = all(pd.api.types.is_numeric_dtype(values) for values, _ in sources)
+    return column.astype(float) if numeric and column.dtype == object else column
+
+
+def _as_market(market: Market, frame: pd.DataFrame) -> Market:
+    roles = {r: name for r, name in market._roles.items() if r not in (*OUTCOMES, "plant")}
+    roles |= {"price": " price", "share": " share"}
+    frame = frame.assign(**{" price": 1.0, " share": 0.5 / len(frame)})
+    try:
+        return Market(frame, roles, market.home, market._tariff_base, None)
+    except DataError as error:
+        raise DataError(f"Among the potential products: {error} {_ADVICE}") from error
+
+
+def _check_owners(market: Market, cells: Cells) -> None:
+    owners, sold = cells.market._ids["firm"].values, cells.sold >= 0
+    observed = market._ids["firm"].values[cells.sold[sold]]
+    if (differs := np.array([fold(a) != fold(b) for a, b in zip(owners[sold], observed)])).any():
+        raise DataError(
+            "The table of potential products and the Market disagree about the firm in "
+            f"{market._name_rows(cells.sold[sold][differs])}."
+        )
+    cells.by_product("firm")

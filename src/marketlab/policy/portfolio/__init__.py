@@ -1,0 +1,1 @@
+"""Counterfactuals in which firms choose their products again."""
