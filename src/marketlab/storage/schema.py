@@ -53,6 +53,7 @@ from marketlab.model.rules import Rule
 from marketlab.model.sample import Sample
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.wedges import Wedges
+from marketlab.multinational.gravity_fit import GravityFit
 from marketlab.numerics.arrays import Groups
 from marketlab.numerics.iv import IVDesign, IVFit, Variables
 from marketlab.policy.comparison import Comparison
@@ -205,6 +206,12 @@ KINDS = (
         Wedges,
         "cost_duty price_duty specific_duty parts_cost parts_duty sales_tax unit_tax "
         "production_subsidy unit_production_subsidy consumer_subsidy unit_consumer_subsidy",
+    ),
+    Kind(
+        "gravity fit",
+        GravityFit,
+        "_names _coefficients _covariance _kept _fitted _effects _title _method _notes _clusters "
+        "observations separated",
     ),
     Kind("groups", Groups, "ids count"),
     Kind(
