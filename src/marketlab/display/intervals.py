@@ -16,10 +16,9 @@ if TYPE_CHECKING:
 
 def interval(lower: float, upper: float) -> str:
     """Both ends, to the decimals that the larger needs."""
-    size = max(abs(lower), abs(upper))
-    if np.isnan(size):
+    if np.isnan([lower, upper]).any():
         return ""
-    text = format_number(size)
+    text = format_number(max((abs(end) for end in (lower, upper) if np.isfinite(end)), default=0))
     spec = ".2e" if "e" in text else f"z,.{len(text.partition('.')[2])}f"
     return f"[{lower:{spec}}, {upper:{spec}}]"
 

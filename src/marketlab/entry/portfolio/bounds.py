@@ -87,10 +87,15 @@ class PortfolioBounds(Saveable, Summarised):
         counts, observed = self._counts()
         steps = counted(len(self._solved.history), "iteration")
         ending = "settled" if self.converged else "hold, but were still tightening"
+        text = f"After {steps} with {counted(self.draws, 'draw')}, the bounds {ending}."
+        if "portfolio_sd" in self.parameters:
+            developed = interval(*self._solved.portfolio.sum(axis=1))
+            text += f" The expected number of products developed is in {developed}."
+        policy = [f"Policy: {self.schedule._in_brief()}."] if self.schedule._rules else []
         return Summary(
             "Bounds on product entry",
-            f"After {steps} with {counted(self.draws, 'draw')}, the bounds {ending}. The expected "
-            f"number of products developed is in {interval(*self._solved.portfolio.sum(axis=1))}.",
+            *policy,
+            text,
             *self.warnings,
             Table("Expected products on sale", counts.assign(observed=observed)),
         )

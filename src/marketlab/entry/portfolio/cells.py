@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from marketlab.entry.portfolio.filling import OUTCOMES, Filler
 from marketlab.errors import DataError, SpecificationError, listing
 from marketlab.model.columns import complete_labels, copy_table
 from marketlab.model.labels import Labelled, fold
 from marketlab.model.market import Market
-from marketlab.numerics.arrays import Array, Groups
+from marketlab.numerics.arrays import Array
 
-#: What pricing decides, and so cannot be known of a product that is not sold.
-OUTCOMES = ("price", "share", "quantity", "production")
-_ADVICE = "Give it in the table of potential products."
+_ADVICE = (
+    "Give it in the table of potential products: it cannot be told from the sales, which keep "
+    "their own values."
+)
 
 
 @dataclass(frozen=True)
@@ -78,14 +80,15 @@ def read_cells(market: Market, potential: Any) -> Cells:
     where, which = np.nonzero(available)
     listed, sold = listed[available], sold[available]
 
-    like = np.full(products.count, -1)
+    itself, like = np.full(products.count, -1), np.full(len(table) + 1, -1)
+    itself[codes] = np.arange(observed.count)
     if "like" in table:
         named = table["like"].dropna()
-        like[products.ids[named.index]] = [observed.code(label) for label in named]
-    like[codes] = np.arange(observed.count)
+        like[named.index] = [observed.code(label) for label in named]
+    like = np.where(itself[which] >= 0, itself[which], like[listed])
     products = Labelled(which, products.labels, "product")
-    frame = _fill(market, table, products, where, listed, sold, like[which])
-    cells = Cells(_as_market(market, frame), products, sold, like[which])
+    frame = Filler(market, table, where, listed, sold, like).frame(products)
+    cells = Cells(_as_market(market, frame), products, sold, like)
     _check_owners(market, cells)
     return cells
 
@@ -96,7 +99,11 @@ def _read_table(market: Market, potential: Any) -> tuple[pd.DataFrame, Labelled,
     if potential is None:
         return pd.DataFrame(), observed, np.full((len(market.markets), observed.count), -1)
     table = copy_table(potential, "The table of potential products").reset_index(drop=True)
-    table = table.rename(columns={role: own for role, own in roles.items() if own not in table})
+    # A standard name stands for the user's own, unless the Market has another column of that name.
+    standard = {role: own for role, own in roles.items() if role not in market._frame}
+    table = table.rename(columns={role: own for role, own in standard.items() if own not in table})
+    if "like" in table:
+        table["like"] = table["like"].astype(object).mask(table["like"].map(fold) == "")
     if roles["product"] not in table:
         raise DataError(f"The table of potential products needs the column {roles['product']!r}.")
     given = complete_labels(table[roles["product"]], "product")
@@ -107,9 +114,9 @@ def _read_table(market: Market, potential: Any) -> tuple[pd.DataFrame, Labelled,
     names = pd.Index([*pd.Index(spelt)[given.ids], *observed.labels])
     products = Labelled.from_values(names, "product").take(np.arange(len(table)))
 
-    key = next(
-        (n for n in (roles.get("market"), roles.get("destination"), "market") if n in table), ""
-    )
+    keys = [roles[role] for role in ("market", "destination") if role in roles]
+    keys += ["market"] * ("market" not in market._frame)
+    key = next((name for name in keys if name in table), "")
     covers = np.ones((len(table), len(market.markets)), dtype=bool)
     if key:
         places = Labelled.from_values(table.pop(key), "market")
@@ -121,66 +128,9 @@ def _read_table(market: Market, potential: Any) -> tuple[pd.DataFrame, Labelled,
     listed[where, products.ids[rows]] = rows
     if (repeated := listed[where, products.ids[rows]] != rows).any():
         twice = dict.fromkeys(products.values[rows[repeated]])
-        raise DataError(f"The table of potential products repeats {listing(twice)}.")
+        advice = "" if key else f" For a row a market, give it the column {keys[0]!r}."
+        raise DataError(f"The table of potential products repeats {listing(twice)}.{advice}")
     return table.drop(columns=roles["product"]), products, listed
-
-
-def _fill(
-    market: Market,
-    table: pd.DataFrame,
-    products: Labelled,
-    where: Array,
-    listed: Array,
-    sold: Array,
-    like: Array,
-) -> pd.DataFrame:
-    """Take each cell from the table, or else its own sale, or else rows that must agree with it."""
-    roles, ids = market._roles, market._ids
-    left_out = {roles.get(role) for role in (*OUTCOMES, "product")}
-    by_market = ids["market"], ids["market"].first[where]
-    by_product = ids["product"], np.where(like >= 0, ids["product"].first[like], -1)
-
-    def filled(name: str, levels: list[tuple[Groups, Array]]) -> pd.Series:
-        sources = [(table[name], listed)] if name in table else []
-        if name in market._frame:
-            values = market._frame[name]
-            codes = pd.factorize(values)[0]
-            agreeing = [rows for groups, rows in levels if not groups.varies(codes).any()]
-            sources += [(values, rows) for rows in (sold, *agreeing[:1])]
-        return _first_given(sources)
-
-    by_route: list[tuple[Groups, Array]] = []
-    for role in (role for role in ("origin", "headquarters") if role in roles):
-        countries = filled(roles[role], [by_product]).map(fold, na_action="ignore")
-        routes = zip(ids["market"].ids, map(fold, ids[role].values))
-        known = {route: row for row, route in enumerate(routes)}
-        rows = np.array([known.get(route, -1) for route in zip(where, countries)])
-        by_route.append((ids["market"].cross(ids[role]), rows))
-    # A column can look constant within markets by chance, so those of known level keep to it.
-    levels: dict[Any, list[tuple[Groups, Array]]]
-    levels = {roles.get(role): [by_product] for role in ("firm", "origin", "headquarters")}
-    levels |= {roles.get(role): [by_market, *by_route] for role in ("sales_tax", "unit_tax")}
-    levels[roles.get("tariff")] = by_route[:1]
-    columns = {
-        name: filled(name, levels.get(name, [by_market, by_product, *by_route]))
-        for name in dict.fromkeys([*market._frame, *table])
-        if name not in left_out
-    }
-    frame = pd.DataFrame({roles["product"]: products.values, **columns})
-    labels = [f"{name} in {place}" for name, place in zip(products.values, market.markets[where])]
-    return frame.set_axis(pd.Index(labels, name="row"))
-
-
-def _first_given(sources: list[tuple[pd.Series, Array]]) -> pd.Series:
-    cells = np.full(len(sources[0][1]), None, dtype=object)
-    for values, rows in reversed(sources):
-        given = (rows >= 0) & values.notna().to_numpy()[rows]
-        cells[given] = values.to_numpy(dtype=object)[rows[given]]
-    column = pd.Series(cells).infer_objects()
-    if isinstance(sources[-1][0].dtype, pd.CategoricalDtype):
-        return column.astype("category")
-    numeric = all(pd.api.types.is_numeric_dtype(values) for values, _ in sources)
-    return column.astype(float) if numeric and column.dtype == object else column
 
 
 def _as_market(market: Market, frame: pd.DataFrame) -> Market:

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from marketlab.demand.base import Demand
-from marketlab.entry.portfolio.cells import OUTCOMES, Cells
+from marketlab.entry.portfolio.cells import Cells
+from marketlab.entry.portfolio.filling import OUTCOMES
 from marketlab.errors import DataError, SpecificationError, listing
 from marketlab.model import formulas
-from marketlab.model.columns import complete_floats, name_rows
+from marketlab.model.columns import as_floats, complete_floats, name_rows, refuse
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.iv import Variables
@@ -18,14 +19,19 @@ from marketlab.numerics.iv import Variables
 def terms(formula: str, *markets: Market) -> Variables:
     """A formula's columns over the rows of several Markets, so that categories are coded alike."""
     index = pd.Index(np.concatenate([each._frame.index.to_numpy(object) for each in markets]))
-    unknowable = {*OUTCOMES, *(markets[0]._roles.get(role) for role in OUTCOMES)}
+    unknowable = {markets[0]._roles.get(role) for role in OUTCOMES}
+    unknowable |= {name for name in OUTCOMES if name not in markets[-1]._frame}
 
     def lookup(name: str) -> pd.Series:
         if name in unknowable:
             raise SpecificationError(
                 f"{formula!r} uses {name!r}, which firms do not know when they decide to enter."
             )
-        return pd.concat([each._column(name) for each in markets]).set_axis(index).rename(name)
+        parts = [each._column(name) for each in markets]
+        joined = pd.concat(parts).set_axis(index).rename(name)
+        # Joining turns numbered categories into plain numbers, unless both have the same ones.
+        categorical = isinstance(parts[0].dtype, pd.CategoricalDtype)
+        return joined.astype("category") if categorical else joined
 
     variables, gaps = formulas.evaluate(formula, lookup, index)
     for name, rows in gaps.items():
@@ -50,10 +56,17 @@ def expected(
                 f'Give {argument}= a formula, such as "log(hp) + C(brand) + C(market)", or give '
                 f"the table of potential products a column {column}."
             )
-        means, residuals = complete_floats(cells.market._frame[column]), outcome.copy()
+        given = cells.market._frame[column]
+        means, residuals = as_floats(given), outcome.copy()
+        advice = f"Give it for the products that are sold too, or give {argument}= a formula."
+        refuse(given, ~np.isfinite(means), "is empty or infinite", advice)
         residuals[cells.sold[sold]] -= means[sold]
         return means, residuals
 
+    if column in cells.market._frame and column not in market._frame:
+        raise SpecificationError(
+            f"Give {argument}= or the column {column}, not both: one of them would be ignored."
+        )
     design = terms(formula, market, cells.market).values.T
     design = design / np.maximum(np.abs(design).max(axis=0), 1e-300)
     observed, potential = design[: len(market)], design[len(market) :]

@@ -50,7 +50,7 @@ class PortfolioGame(Saveable, Summarised):
             new product needs its firm and the columns that the model uses, or a column `like` that
             names an observed product to take them from. With the column of markets, a row covers
             one market, and a product can enter only those listed. Observed products are included
-            unasked, and can enter anywhere.
+            unasked, and can enter anywhere. Where a product is sold, its sale's values are used.
         quality: A formula for mean utility apart from price, such as `"log(hp) + C(market)"`,
             fitted to the products sold. Without one, `potential` has a column `expected_quality`.
             Under your own Demand, quality is in the units of price, and 0 by default.

@@ -73,11 +73,10 @@ class PortfolioCounterfactual(Saveable, Summarised):
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each outcome, group and market, with a column for each bound."""
-        frames = {("consumer_surplus", ""): bounds_frame(self._data["consumer_surplus"], "market")}
-        for name in list(_SHOWN)[1:]:
-            for number, group in enumerate(self._data.indexes["group"]):
-                frames[name, group] = bounds_frame(self._data[name].isel(group=number), "market")
-        return pd.concat(frames, names=["outcome", "group"])
+        surplus = self._data["consumer_surplus"].expand_dims(group=[""])
+        outcomes = {name: self._data[name] for name in _SHOWN} | {"consumer_surplus": surplus}
+        frames = {name: bounds_frame(each, "group", "market") for name, each in outcomes.items()}
+        return pd.concat(frames, names=["outcome"])
 
     def _group(self, group: Any) -> Any:
         known = Labelled.from_values(self._data.indexes["group"], self.by)
@@ -98,7 +97,7 @@ class PortfolioCounterfactual(Saveable, Summarised):
         }
 
     def _title(self, outcome: str, group: Any) -> str:
-        return _SHOWN[outcome][0] + ("" if group is None else f", {self.by} {group}")
+        return _SHOWN[outcome][0] + ("" if group is None else f", {self.by}: {group}")
 
     def _table(self, outcome: str, group: Any = None) -> Table:
         series, unit = self._series(outcome, group), _SHOWN[outcome][1]
