@@ -121,6 +121,33 @@ def games():
     }
 
 
+def portfolios():
+    world = ml.datasets.synthetic_portfolios(8, 2, 2)
+    game = ml.entry.PortfolioGame(
+        world.game.supply,
+        world.potential,
+        quality="log(hp)",
+        cost="log(hp)",
+        entry_covariates="domestic",
+    )
+    point = world.parameters | {"entry_domestic": -0.5}
+    grid = point | {"entry_mean": [2.0, 3.0], "portfolio_mean": [4.0, 5.0]}
+    model = ml.entry.PortfolioModel(game, point)
+    schedule = ml.TariffSchedule().subsidise_production(0.2, origins=["c01"])
+    failures = pd.DataFrame({"product": ["f001-1"], "smaller": [1.0], "larger": [1.5]})
+    return {
+        "portfolio_game": game,
+        "portfolio_model": model,
+        "portfolio_bounds": game.solve(point, schedule, draws=3),
+        "portfolio_estimate": ml.entry.estimate_portfolio_costs(game, grid, bins=(1, 1), draws=3),
+        "portfolio_counterfactual": ml.counterfactual(model, schedule, by="origin", draws=3),
+        "sampled_check": ml.choice.SampledCheck("submodularity", 20, failures),
+    }
+
+
+MAKERS = industry, games, portfolios
+
+
 def build(*makers):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
@@ -151,7 +178,12 @@ def new_work(subject):
         return [subject.by("firm"), subject.diagnostics]
     if isinstance(subject, ml.entry.PlantLocationGame):
         return [subject.solve(*subject.draw_fixed_costs((2, 1), (1, 1), seed=4)).to_frame()]
-    if isinstance(subject, ml.entry.PlantEstimate):
+    if isinstance(subject, ml.entry.PortfolioGame):
+        return [subject.marginal_values(draws=2, seed=4).to_dataframe()]
+    if isinstance(subject, ml.PortfolioCounterfactual):
+        schedule = ml.TariffSchedule().on_goods(0.17)
+        return [ml.counterfactual(subject.model, schedule, draws=2).to_frame()]
+    if isinstance(subject, ml.entry.PlantEstimate | ml.entry.PortfolioEstimate):
         return [subject.moments(), subject.refine().to_frame()]
     return []
 
@@ -177,7 +209,7 @@ if __name__ == "__main__":
     folder = FIXTURES / f"format_{current_version()}"
     if folder.exists():
         sys.exit(f"{folder} exists. Fixtures stand for users' files, and are never rewritten.")
-    objects = build(industry, games)
+    objects = build(*MAKERS)
     folder.mkdir(parents=True)
     for name, each in objects.items():
         each.save(folder / f"{name}.nc")

@@ -56,7 +56,9 @@ def test_the_schema_is_that_of_the_current_fixtures():
 
 
 @pytest.mark.parametrize(
-    "make", [saved_objects.industry, pytest.param(saved_objects.games, marks=pytest.mark.slow)]
+    "make",
+    [saved_objects.industry]
+    + [pytest.param(make, marks=pytest.mark.slow) for make in saved_objects.MAKERS[1:]],
 )
 def test_the_classes_have_the_fields_of_the_schema(make):
     """If this fails, a saved class has drifted: follow storage/migrations.py."""

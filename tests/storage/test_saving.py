@@ -36,7 +36,7 @@ def assert_same(ours, theirs):
 
 @pytest.mark.slow
 def test_every_object_gives_identical_results_in_a_new_process(tmp_path):
-    objects = saved_objects.build(saved_objects.industry, saved_objects.games)
+    objects = saved_objects.build(*saved_objects.MAKERS)
     for name, each in objects.items():
         each.save(tmp_path / f"{name}.nc")
     script = (
