@@ -51,6 +51,23 @@ def test_the_relocation_example_recovers_the_truth():
     assert names["estimate"].region.accepted.sel(names["world"].parameters)
 
 
+@pytest.mark.filterwarnings("ignore::marketlab.InferenceWarning")
+def test_the_portfolio_guide_recovers_the_fixed_costs_behind_the_sample():
+    names = run_blocks([ROOT / "docs" / "portfolios.md"])
+    assert names["estimate"].region.accepted.sel(names["world"].parameters)
+
+
+@pytest.mark.slow
+def test_the_portfolio_example_recovers_the_truth(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["", str(tmp_path / "figure.png")])
+    names = runpy.run_path(ROOT / "examples" / "portfolio_entry.py")
+    assert names["estimate"].region.accepted.sel(names["world"].parameters)
+    assert (tmp_path / "figure.png").exists()
+    for result in names["results"].values():
+        gains = result.data["products"].sel(stage="change", entry="free", bound="lower")
+        assert (gains.sel(group="home") > 0).all()
+
+
 @pytest.mark.parametrize("page", ["reading", "saving", "export"])
 def test_the_guide_to_files_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
