@@ -4,7 +4,7 @@ The public interface is the names in `__all__`, here and in the subpackages that
 other module is private.
 """
 
-from marketlab import choice, datasets, entry, inference, instruments
+from marketlab import choice, datasets, entry, inference, instruments, multinational
 from marketlab.conduct.base import Conduct, MarketState
 from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed, Monopoly
 from marketlab.conduct.rules import ConstantMarkup, PerfectCompetition, RuleOfThumb, SuppliedMarkups
@@ -33,6 +33,7 @@ from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.views import Firm, Plant, Product
 from marketlab.policy.comparison import Comparison, compare_scenarios
 from marketlab.policy.counterfactual import counterfactual
+from marketlab.policy.locations import LocationCounterfactual
 from marketlab.policy.portfolio.result import PortfolioCounterfactual
 from marketlab.policy.relocation.result import CounterfactualBounds
 from marketlab.policy.result import Counterfactual
@@ -73,6 +74,7 @@ __all__ = [
     "Firm",
     "InferenceWarning",
     "LinearCost",
+    "LocationCounterfactual",
     "LogCost",
     "Logit",
     "Market",
@@ -111,6 +113,7 @@ __all__ = [
     "instrument_distinctness",
     "instruments",
     "load",
+    "multinational",
     "power_analysis",
     "read_table",
     "sweep_rates",

@@ -2,6 +2,7 @@
 
 from marketlab.datasets.cars import blp_market, petrin_demand, petrin_market
 from marketlab.datasets.games import synthetic_plant_game
+from marketlab.datasets.locations import synthetic_multinationals
 from marketlab.datasets.portfolios import synthetic_portfolios
 from marketlab.datasets.simulators import simulate_market, synthetic_duopolies
 from marketlab.datasets.world import synthetic_world
@@ -12,6 +13,7 @@ __all__ = [
     "petrin_market",
     "simulate_market",
     "synthetic_duopolies",
+    "synthetic_multinationals",
     "synthetic_plant_game",
     "synthetic_portfolios",
     "synthetic_world",

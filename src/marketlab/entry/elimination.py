@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 
+from marketlab.choice.squeezing import Squeezer
 from marketlab.entry.marginal import ROUNDING, BinaryGame
 from marketlab.errors import SpecificationError
 from marketlab.numerics.arrays import Array
@@ -14,7 +15,7 @@ _MOST_ENUMERATED = 6
 
 
 @dataclass
-class Elimination:
+class Elimination(Squeezer):
     """Narrows `lower` and `upper` in place. With `take_ties`, an indifferent player says yes."""
 
     game: BinaryGame
@@ -30,19 +31,16 @@ class Elimination:
         worst = self.game.extreme(decision, lower, upper, best=False)
         return worst >= 0 if self.take_ties else worst > 0
 
-    def _narrow(self, decisions: Array, lower: Array, upper: Array) -> None:
-        changed = True
-        while changed:
-            changed = False
-            for decision in decisions[lower[decisions] != upper[decisions]]:
-                for value in (True, False):
-                    if self._rules_out(decision, value, lower, upper):
-                        lower[decision] = upper[decision] = not value
-                        changed = True
-                        break
+    def verdicts(self, items: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        leave = np.array([self._rules_out(i, True, lower, upper) for i in items])
+        take = [not no and self._rules_out(i, False, lower, upper) for i, no in zip(items, leave)]
+        return np.array(take), leave
+
+    def regrets(self, items: Array, lower: Array, upper: Array) -> bool:
+        return any(self._rules_out(i, bool(lower[i]), lower, upper) for i in items)
 
     def squeeze(self) -> None:
-        self._narrow(np.arange(self.game.size), self.lower, self.upper)
+        self.narrow(np.arange(self.game.size), self.lower, self.upper)
 
     def branch(self, budget: int, dominance: bool) -> None:
         """Go round the players until none has anything more to rule out."""
@@ -65,29 +63,15 @@ class Elimination:
 
     def _plans(self, own: Array, budget: int) -> Array | None:
         """A player's plans with no decision that is sure to be regretted; None if out of budget."""
-        plans, stack = [], [(self.lower.copy(), self.upper.copy())]
-        for _ in range(budget):
-            lower, upper = stack.pop()
-            self._narrow(own, lower, upper)
-            still = own[lower[own] != upper[own]]
-            if any(
-                self._rules_out(i, bool(lower[i]), lower, upper) for i in np.setdiff1d(own, still)
-            ):
-                pass
-            elif not len(still):
-                plans.append(lower[own])
-            else:
-                for value in (False, True):
-                    stack.append((lower.copy(), upper.copy()))
-                    stack[-1][0][still[0]] = stack[-1][1][still[0]] = value
-            if not stack and not plans:
-                raise SpecificationError(
-                    "A player has no best response, so the declared signs must be wrong. Find "
-                    "where with check=1000."
-                )
-            if not stack:
-                return np.array(plans)
-        return None
+        plans = np.array(list(self.plans(own, self.lower, self.upper, budget)))
+        if self.cut_short:
+            return None
+        if not len(plans):
+            raise SpecificationError(
+                "A player has no best response, so the declared signs must be wrong. Find where "
+                "with check=1000."
+            )
+        return plans[:, own]
 
     def _undominated(self, player: int, own: Array, plans: Array) -> Array:
         """Drop each plan that another beats, whatever rivals do within the bounds."""

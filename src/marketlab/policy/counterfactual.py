@@ -8,7 +8,10 @@ from marketlab.entry.plants.model import PlantModel
 from marketlab.entry.portfolio.model import PortfolioModel
 from marketlab.errors import EquilibriumWarning, SpecificationError, listing, warn
 from marketlab.model.tariffs import TariffSchedule, check_schedule
+from marketlab.multinational.locations.frictions import Frictions, check_frictions
+from marketlab.multinational.locations.model import LocationModel
 from marketlab.numerics.executors import Executor
+from marketlab.policy.locations import LocationCounterfactual
 from marketlab.policy.portfolio.result import PortfolioCounterfactual
 from marketlab.policy.relocation.result import CounterfactualBounds
 from marketlab.policy.relocation.simulation import Experiment
@@ -61,8 +64,18 @@ def counterfactual(
 ) -> PortfolioCounterfactual: ...
 
 
+@overload
 def counterfactual(
-    model: Supply | PlantModel | PortfolioModel,
+    model: LocationModel,
+    schedule: TariffSchedule | None = None,
+    *,
+    frictions: Frictions | None = None,
+    executor: Executor | None = None,
+) -> LocationCounterfactual: ...
+
+
+def counterfactual(
+    model: Any,
     schedule: TariffSchedule | None = None,
     markets: Any = None,
     *,
@@ -79,8 +92,9 @@ def counterfactual(
     seed: int | None = None,
     labour_share: float | None = None,
     by: str | None = None,
+    frictions: Frictions | None = None,
     checkpoint: str | PathLike[str] | None = None,
-) -> Counterfactual | CounterfactualBounds | PortfolioCounterfactual:
+) -> Any:
     """Solve for prices, quantities and welfare under a policy (Duarte et al. 2026, section 6).
 
     Demand and cost shocks stay as observed. The answer is the stable equilibrium that gradual
@@ -93,8 +107,12 @@ def counterfactual(
     is a `PortfolioCounterfactual` (Sabal 2025, section 7). The arguments from `markets` to
     `accounting` need a Supply, and those from `relocation` on an entry model.
 
+    Given a `multinational.LocationModel`, wages, entry and plants adjust in every country, and the
+    result is a `LocationCounterfactual` (Arkolakis, Eckert and Shi 2023, section 6).
+
     Args:
-        model: A Supply, from `Supply.fit`, `Supply.calibrate` or a conduct test; or an entry model.
+        model: A Supply, from `Supply.fit`, `Supply.calibrate` or a conduct test; or an entry or
+            multinational model.
         schedule: The tariffs and subsidies to add to those in the data.
         markets: The markets to solve, or whole periods or destinations. By default, all. Sales
             in the others stay as observed.
@@ -121,6 +139,7 @@ def counterfactual(
         labour_share: The fraction of variable cost that is labour income: 0.2 by default.
         by: The column, such as "brand", that groups a PortfolioModel's products in the results.
             By default, the firm.
+        frictions: Changes to a LocationModel's costs of trade and of producing abroad.
         checkpoint: A file that keeps finished work, so that a run that is stopped can resume.
 
     Raises:
@@ -134,9 +153,14 @@ def counterfactual(
         "sales_abroad": sales_abroad != "fixed",
         "accounting": accounting != "integral",
         "checkpoint": checkpoint is not None,
+        "frictions": frictions is not None,
     }
     _check_arguments(model, [name for name in used if used[name]])
+    if isinstance(schedule, Frictions):
+        raise SpecificationError("Pass Frictions by name, as frictions=.")
     schedule = check_schedule(schedule)
+    if isinstance(model, LocationModel):
+        return LocationCounterfactual(model, schedule, check_frictions(frictions), executor)
     if isinstance(model, PlantModel):
         return CounterfactualBounds(Experiment(model, schedule, **given), executor, checkpoint)
     if isinstance(model, PortfolioModel):
@@ -156,6 +180,7 @@ _TAKES = {
     Supply: "markets owners cost_change add withdraw freeze sales_abroad accounting",
     PlantModel: "relocation draws seed labour_share checkpoint",
     PortfolioModel: "by draws seed checkpoint",
+    LocationModel: "frictions",
 }
 
 
@@ -164,8 +189,8 @@ def _check_arguments(model: Any, used: list[str]) -> None:
     if kind is None:
         raise SpecificationError(
             "Expected a Supply, from Supply.fit, Supply.calibrate or test.best, or an "
-            "entry.PlantModel or entry.PortfolioModel, which is a game with its fixed costs, not "
-            f"{type(model).__name__}."
+            "entry.PlantModel or entry.PortfolioModel, which is a game with its fixed costs, or "
+            f"a model from marketlab.multinational, not {type(model).__name__}."
         )
     if refused := [name for name in used if name not in _TAKES[kind].split()]:
         takers = [

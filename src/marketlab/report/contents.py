@@ -22,6 +22,7 @@ _ROLES = {
     "game": "Game",
     "model": "Model",
     "schedule": "Policy",
+    "frictions": "Frictions",
 }
 
 

@@ -7,6 +7,8 @@ To change its fields, follow `migrations.py`.
 from collections.abc import Collection
 
 from marketlab.choice.checks import SampledCheck
+from marketlab.choice.policy import PolicyFunction
+from marketlab.choice.single import Choice
 from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed, Monopoly
 from marketlab.conduct.rules import ConstantMarkup, PerfectCompetition, RuleOfThumb, SuppliedMarkups
 from marketlab.conduct.vertical import Vertical
@@ -53,10 +55,18 @@ from marketlab.model.rules import Rule
 from marketlab.model.sample import Sample
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.wedges import Wedges
+from marketlab.multinational.countries import Countries
 from marketlab.multinational.gravity_fit import GravityFit
+from marketlab.multinational.locations.calibration import Calibration
+from marketlab.multinational.locations.economy import Economy, State
+from marketlab.multinational.locations.equilibrium import LocationEquilibrium
+from marketlab.multinational.locations.firm import FirmProblem
+from marketlab.multinational.locations.frictions import FrictionChange, Frictions
+from marketlab.multinational.locations.model import LocationModel
 from marketlab.numerics.arrays import Groups
 from marketlab.numerics.iv import IVDesign, IVFit, Variables
 from marketlab.policy.comparison import Comparison
+from marketlab.policy.locations import LocationCounterfactual
 from marketlab.policy.portfolio.result import PortfolioCounterfactual
 from marketlab.policy.relocation.result import CounterfactualBounds
 from marketlab.policy.result import Counterfactual
@@ -177,6 +187,29 @@ KINDS = (
     ),
     Kind("sampled check", SampledCheck, "condition comparisons _violations"),
     Kind("two-step set", TwoStepSet, "_work _grid _test level method data first_step"),
+    Kind("choice", Choice, "_labels chosen value proven evaluations branches undecided"),
+    Kind("policy function", PolicyFunction, "_labels types sets cutoffs"),
+    Kind("countries", Countries, "ids count labels noun"),
+    Kind(
+        "firm problem",
+        FirmProblem,
+        "demand demand_elasticity sourcing_elasticity _costs _fixed _reach _spending",
+    ),
+    Kind(
+        "location economy",
+        Economy,
+        "labour productivity firm_productivity entry_cost plant_cost trade_cost production_cost "
+        "fixed_cost tariff sigma theta shape rebate",
+    ),
+    Kind("location state", State, "wage demand entrants"),
+    Kind("location model", LocationModel, "_countries _economy _start calibration"),
+    Kind("location calibration", Calibration, "gravity elasticities borders targets _shares"),
+    Kind("location equilibrium", LocationEquilibrium, "model _state residual _data"),
+    Kind("frictions", Frictions, "_groups _changes"),
+    Kind("friction change", FrictionChange, "friction rate origins destinations reciprocal"),
+    Kind(
+        "location counterfactual", LocationCounterfactual, "model schedule frictions before after"
+    ),
     Kind("grid test", GridTest, "moments grid test names"),
     Kind("grid", Grid, "axes shape size free"),
     Kind(

@@ -1,0 +1,104 @@
+"""An objective over subsets, and the range of an item's marginal value within a box."""
+
+from collections.abc import Callable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from marketlab.errors import DataError, SpecificationError, check_count, listing
+from marketlab.numerics.arrays import Array
+
+#: A difference of values is rounding if it is below this fraction of them.
+ROUNDING = 1e-12
+
+
+class Problem:
+    """With substitutes, a marginal value keeps its sign or turns negative as a set grows.
+
+    The methods' `types` are further arguments of the objective: none, or the agent's type.
+    """
+
+    def __init__(
+        self,
+        objective: Callable[..., Any],
+        items: Any,
+        substitutes: bool,
+        submodular: bool = False,
+        vectorised: bool = False,
+    ) -> None:
+        if not callable(objective):
+            raise SpecificationError("objective must be a function of an array of flags.")
+        if not isinstance(substitutes, bool | np.bool_):
+            raise SpecificationError("substitutes is True, or False for complements.")
+        if submodular and not substitutes:
+            raise SpecificationError("A submodular objective has substitutes=True.")
+        self.objective, self.labels, self.vectorised = objective, read_items(items), vectorised
+        self.substitutes, self.submodular = bool(substitutes), submodular
+        self.size, self.evaluations = len(self.labels), 0
+
+    def values(self, sets: Array, *types: float) -> Array:
+        """The objective at each row. It gets a copy, which it may spoil."""
+        self.evaluations += len(sets)
+        if self.vectorised:
+            found = self.objective(sets.copy(), *types)
+        elif hasattr(self.objective, "py_func"):
+            from marketlab.choice._kernels import evaluate
+
+            found = evaluate(self.objective, sets.copy(), tuple(map(float, types)))
+        else:
+            found = [self.objective(row, *types) for row in sets.copy()]
+        try:
+            values = np.array(found, dtype=float).reshape(len(sets))
+        except (TypeError, ValueError) as error:
+            each = "one number for each row" if self.vectorised else "one number"
+            raise DataError(f"The objective must return {each}: {error}") from error
+        if not (values < np.inf).all():
+            row = np.flatnonzero(~(values < np.inf))[0]
+            raise DataError(
+                f"The objective is {values[row]} for {{{listing(self.labels[sets[row]])}}}. "
+                "It must be finite, or minus infinity for a set that is not allowed."
+            )
+        return values
+
+    def marginals(self, items: Array, bases: Array, *types: float) -> tuple[Array, Array]:
+        """Return each base's value, and each item's marginal value there: NaN if undefined."""
+        sets = np.repeat(bases[:, None], len(items) + 1, axis=1)
+        sets[:, np.arange(1, len(items) + 1), items] ^= True
+        values = self.values(sets.reshape(-1, self.size), *types).reshape(len(bases), -1)
+        with np.errstate(invalid="ignore"):
+            return values[:, 0], np.where(bases[:, items], -1, 1) * (values[:, 1:] - values[:, :1])
+
+    def extremes(
+        self, items: Array, lower: Array, upper: Array, *types: float
+    ) -> tuple[Array, Array, Array]:
+        """Return the values at `lower` and `upper`, then items' worst and best marginal values.
+
+        Under single crossing alone, only the signs of the last two hold across the box.
+        """
+        ends, gains = self.marginals(items, np.array([lower, upper]), *types)
+        return (ends, gains[1], gains[0]) if self.substitutes else (ends, gains[0], gains[1])
+
+    def ceiling(self, ends: Array, worst: Array, best: Array) -> float:
+        """The most that a box can be worth, given the extremes of all its open items."""
+        if not self.submodular:
+            return np.inf
+        with np.errstate(invalid="ignore"):
+            bounds = ends + np.maximum([best, -worst], 0).sum(axis=1)
+        return float(np.where(np.isfinite(bounds), bounds, np.inf).min())
+
+
+def regretted(taken: Array, ends: Array, worst: Array, best: Array) -> Array:
+    """Flag the settled items that are wrong by more than rounding, which could lose a tie."""
+    margin = ROUNDING * np.abs(ends[np.isfinite(ends)]).max(initial=0)
+    return np.where(taken, best < -margin, worst > margin)
+
+
+def read_items(items: Any) -> pd.Index:
+    if isinstance(items, Integral) or np.ndim(items) == 0:
+        return pd.RangeIndex(check_count("items", items), name="item")
+    labels = pd.Index(items, tupleize_cols=False).rename("item")
+    if labels.empty or labels.has_duplicates:
+        raise SpecificationError("items is a number, or a list of names with none repeated.")
+    return labels

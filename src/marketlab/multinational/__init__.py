@@ -1,0 +1,18 @@
+"""Two quantitative models of multinational production and trade."""
+
+from marketlab.multinational.gravity import GravityFit, gravity
+from marketlab.multinational.locations.calibration import Calibration
+from marketlab.multinational.locations.equilibrium import LocationEquilibrium
+from marketlab.multinational.locations.firm import FirmProblem
+from marketlab.multinational.locations.frictions import Frictions
+from marketlab.multinational.locations.model import LocationModel
+
+__all__ = [
+    "Calibration",
+    "FirmProblem",
+    "Frictions",
+    "GravityFit",
+    "LocationEquilibrium",
+    "LocationModel",
+    "gravity",
+]

@@ -1,0 +1,111 @@
+"""Frictions: changes in the costs of trade and of producing abroad, stated apart from any data."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from marketlab.display.summary import Summarised, Summary
+from marketlab.errors import SpecificationError, listing, warn
+from marketlab.io.saveable import Saveable
+from marketlab.model.rules import Labels, labels, tariff_rate
+from marketlab.multinational.countries import Countries
+from marketlab.numerics.arrays import Array
+
+KINDS = ("trade_cost", "production_cost", "fixed_cost")
+
+
+class FrictionChange(NamedTuple):
+    friction: str
+    rate: float
+    origins: Labels | None
+    destinations: Labels | None
+    reciprocal: bool
+
+    def describe(self) -> str:
+        ends = [
+            listing(each) if each else "everywhere" for each in (self.origins, self.destinations)
+        ]
+        size = "made infinite" if self.rate == np.inf else f"{100 * self.rate:+g}%"
+        route = "between {} and {}" if self.reciprocal else "from {} to {}"
+        return f"{self.friction.replace('_', ' ')}s {size} {route.format(*ends)}"
+
+
+class Frictions(Saveable, Summarised):
+    """Changes to a `LocationModel`'s three frictions. Each method returns a new set with one more.
+
+    Changes that fall on the same pair compound. None falls within a country.
+
+    Args:
+        groups: Names for sets of countries, such as `{"EU": ["de", "fr"]}`.
+    """
+
+    def __init__(self, *, groups: Mapping[str, Any] | None = None) -> None:
+        self._groups = {name: labels(name, each) or () for name, each in (groups or {}).items()}
+        self._changes: tuple[FrictionChange, ...] = ()
+
+    def _with(self, kind: str, rate: float, ends: tuple[Any, Any], reciprocal: bool) -> "Frictions":
+        rate = np.inf if rate == np.inf else tariff_rate(rate)
+        origins, destinations = map(labels, ("origins", "destinations"), ends)
+        frictions = copy.copy(self)
+        frictions._changes += (FrictionChange(kind, rate, origins, destinations, bool(reciprocal)),)
+        return frictions
+
+    def on_trade(
+        self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
+    ) -> "Frictions":
+        """Change the iceberg cost of shipping goods. It raises no revenue.
+
+        Args:
+            rate: The proportional change: 0.1 is 10%, and infinity closes the route.
+            origins: The countries or groups that goods leave. By default, all.
+            destinations: Those that they reach. By default, all.
+            reciprocal: Whether it applies in the other direction too.
+        """
+        return self._with("trade_cost", rate, (origins, destinations), reciprocal)
+
+    def on_production(
+        self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
+    ) -> "Frictions":
+        """Change the marginal cost to firms from `origins` of producing in `destinations`."""
+        return self._with("production_cost", rate, (origins, destinations), reciprocal)
+
+    def on_fixed_costs(
+        self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
+    ) -> "Frictions":
+        """Change the fixed cost to firms from `origins` of a plant in `destinations`."""
+        return self._with("fixed_cost", rate, (origins, destinations), reciprocal)
+
+    def _factors(self, countries: Countries) -> dict[str, Array]:
+        factors = {kind: np.ones((countries.count,) * 2) for kind in KINDS}
+        for change in self._changes:
+            ends = (countries.members(each, self._groups) for each in change[2:4])
+            pairs = np.outer(*ends) & ~np.eye(countries.count, dtype=bool)
+            if not pairs.any():
+                warn(f"The change of {change.describe()} crosses no border, and does nothing.")
+            factors[change.friction][pairs | (pairs.T & change.reciprocal)] *= 1 + change.rate
+        return factors
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one change a row. Lists are joined by commas, and are missing if they mean all."""
+        frame = pd.DataFrame(
+            self._changes, pd.RangeIndex(1, len(self._changes) + 1), FrictionChange._fields
+        )
+        for name in ("origins", "destinations"):
+            frame[name] = [each and ", ".join(map(str, each)) for each in frame[name]]
+        return frame.rename_axis("change")
+
+    def summary(self) -> Summary:
+        lines = [f"{k}. {change.describe()}" for k, change in enumerate(self._changes, 1)]
+        groups = [f"{name} is {listing(members, 40)}." for name, members in self._groups.items()]
+        return Summary("Changes in frictions", *(lines or ["No change."]), *groups)
+
+
+def check_frictions(frictions: Frictions | None) -> Frictions:
+    if not isinstance(frictions, Frictions | None):
+        raise SpecificationError(
+            f"Expected Frictions, such as Frictions().on_trade(0.1, 'uk'), not {frictions!r}."
+        )
+    return Frictions() if frictions is None else frictions
