@@ -15,7 +15,7 @@ from numba import njit
 from marketlab.numerics.arrays import Array
 
 compiled = njit(error_model="numpy", nogil=True, cache=True)
-SPACING, NODES = 1 / 128, 128 * 48
+SPACING, NODES, NEWTON_STEPS = 1 / 128, 128 * 48, 30
 #: Shares and their slopes by node and firm, with the total last; and which nodes are filled.
 Table = tuple[Array, Array]
 
@@ -26,7 +26,7 @@ def respond(
 ) -> tuple[float, float, float, float]:
     """Return a firm's y, its share, and their slopes in u, by Newton's method from a guess."""
     low, high = 0.0, np.inf
-    for _ in range(200):
+    for iteration in range(200):
         share = stake = pull = widest = 0.0
         for line in range(first, stop):
             if types[line] > 0:
@@ -46,7 +46,7 @@ def respond(
             return y + step, share, drift, -share - outside * pull * drift
         low, high = (y, high) if gap < 0 else (low, y)
         y += min(step, widest * max(1.0, np.log(outside * share)) if step > widest else widest)
-        if not low <= y < high:
+        if not low <= y < high or (iteration >= NEWTON_STEPS and high < np.inf):
             y = (low + high) / 2
     return np.nan, np.nan, np.nan, np.nan
 
@@ -78,7 +78,7 @@ def settle(
     """Return u, y and profit times sensitivity, if one firm has the types in `own`."""
     values, filled = table
     low, high = 0.0, np.inf
-    for _ in range(200):
+    for iteration in range(200):
         if not 0 <= u < (NODES - 1) * SPACING:
             break
         node = int(u / SPACING)
@@ -105,8 +105,10 @@ def settle(
             profit = y * (outside + share) * (1 - step) if cournot else y
             return max(u + step, 0.0), y, profit
         low, high = (u, high) if gap > 0 else (low, u)
+        # A dominant firm with several lines can gain share as u rises, which misleads Newton.
         moved = u + min(step, 2.0)
-        moved = moved if low <= moved < high else (low + high) / 2
+        if not low <= moved < high or iteration >= NEWTON_STEPS:
+            moved = min((low + high) / 2, low + 2.0)
         u, y = moved, max(y + drift * (moved - u), y / 2)
     return np.nan, np.nan, np.nan
 
@@ -147,6 +149,12 @@ def marginal_values(
                 if wanted[t, j]:
                     held, sign = mine[line_of[j]], -1.0 if own[t, j] else 1.0
                     mine[line_of[j]] = max(held + sign * types[t, j], 0.0)
+                    if mine[line_of[j]] < 1e-4 * held:
+                        # Subtracting a giant would lose the rest of its line to rounding.
+                        mine[line_of[j]] = 0.0
+                        for k in range(starts[firm], starts[firm + 1]):
+                            if own[t, k] and k != j and line_of[k] == line_of[j]:
+                                mine[line_of[j]] += types[t, k]
                     moved = settle(table, others, mine, firm, lines, keep, u, y, cournot)[2]
                     values[t, j], mine[line_of[j]] = sign * (moved - base), held
     return values

@@ -6,7 +6,11 @@ import numpy as np
 
 from marketlab.demand.agents import LinearPopulation
 from marketlab.entry.portfolio.stage import Offer, Stage
+from marketlab.errors import EquilibriumWarning, warn
 from marketlab.numerics.arrays import Array, Segments
+
+#: The multiples of a markup that are tried in its place, and the gain in profit that matters.
+_MULTIPLES, _GAIN = 2.0 ** np.array([-3, -2, -1, 1, 2, 3, 4, 5, 6]), 0.01
 
 
 class LogitStage(Stage):
@@ -57,6 +61,34 @@ class AgentStage(Stage):
         self._drawn = np.ascontiguousarray(
             np.stack([offer.shock, offer.wedges.break_even(offer.cost)], axis=1)
         )
+        if self._can_gain():
+            warn(
+                f"With every product on sale in market {offer.label}, a firm would earn more at a "
+                "price far from the one that meets its first-order condition, as happens when a "
+                "few buyers hardly mind price. Marginal values use such prices, which are not an "
+                "equilibrium. Trim the price coefficients nearest to zero.",
+                EquilibriumWarning,
+            )
+
+    def _can_gain(self) -> bool:
+        """Whether, in the first draw, some price is at a peak of profit but not the top."""
+        from marketlab.entry.portfolio._agent_kernels import outcomes
+
+        utility, slopes, weights, keep, firm_of = self._fixed
+        price = outcomes(self._fixed, self._drawn[:1], np.ones((1, len(keep)), dtype=bool))[0][0]
+        shock, break_even = self._drawn[0]
+        with np.errstate(all="ignore"):
+            markup = (price - break_even)[:, None]
+            appeal = np.exp(utility + shock[:, None] + np.outer(price, slopes))
+            earned = keep[:, None] * markup * appeal
+            firm = np.add.reduceat(earned, self.offer.firms.starts[:-1])[firm_of]
+            total = 1 + appeal.sum(axis=0)
+            for multiple in _MULTIPLES:
+                factor = np.exp((multiple - 1) * markup * slopes)
+                moved = (firm + earned * (multiple * factor - 1)) / (total + appeal * (factor - 1))
+                if (moved @ weights > (1 + _GAIN) * (firm / total) @ weights).any():
+                    return True
+        return False
 
     def _marginal(self, draws: Array, own: Array, rivals: Array, wanted: Array) -> Array:
         from marketlab.entry.portfolio._agent_kernels import marginal_values

@@ -71,7 +71,7 @@ def cautions(widened: float) -> list[str]:
     if widened <= _ROUNDING:
         return []
     return [
-        f"Bounds on probabilities moved outward or crossed, by up to {widened:.2g}, so some "
-        "marginal values rise when more products are sold. The bounds may then miss an "
-        "equilibrium. See game.check_submodularity()."
+        f"Bounds moved outward or crossed, by up to {widened:.2g}, so selling more products can "
+        "raise marginal values or rivals' sales, or lower consumer surplus. The bounds may then "
+        "miss an equilibrium. See game.check_submodularity()."
     ]

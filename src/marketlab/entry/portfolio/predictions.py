@@ -28,7 +28,7 @@ def predict(
         basis, sizes, _ = np.linalg.svd(np.column_stack([q**0, q, c, q * c, standing]), False)
         design = basis[:, sizes > 1e-9 * sizes[0]]
         with warnings.catch_warnings():
-            # Any prediction gives valid inequalities, so a perfect or unfinished fit is harmless.
+            # A poor prediction only loosens the bounds, so a perfect or unfinished fit is harmless.
             warnings.simplefilter("ignore")
             fit = GLM(outcome / outcome.mean(), design, Poisson()).fit()
         fitted[rows, market] = outcome.mean() * fit.mu

@@ -60,7 +60,12 @@ def _point(
     found = map_long(
         partial(_market, policies, groups), tasks, executor, "Outcomes", threads=threads
     )
-    return np.r_[old.converged and new.converged, max(old.widened, new.widened), np.ravel(found)]
+    # A subsidised product can lead a dominant firm to raise its other prices, and so cut surplus.
+    lower, upper = np.moveaxis(np.array(found), 1, 0)
+    crossed = lower > upper
+    excess = (lower - upper)[crossed] / np.maximum(np.abs(lower), np.abs(upper))[crossed]
+    widened = max(old.widened, new.widened, excess.max(initial=0))
+    return np.r_[old.converged and new.converged, widened, np.ravel(found)]
 
 
 def simulate(
