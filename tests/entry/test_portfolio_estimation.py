@@ -153,13 +153,15 @@ def test_each_step_spends_half_of_the_error():
 
 
 TRUTH = dict(entry_mean=3.0, entry_sd=1.0, portfolio_mean=5.0, portfolio_sd=1.0)
+SHIFTS = dict(entry_domestic=-1.0, portfolio_big=1.0)
 #: Firms, products each, markets, the rise in all qualities, and the true parameters.
 DESIGNS = {
     "single products": (240, 1, 3, 0.0, TRUTH),
     "three products": (100, 3, 3, 0.0, TRUTH),
     "crowded": (240, 1, 3, 3.0, TRUTH | dict(entry_mean=5.0, portfolio_mean=5.5)),
     "often sold nowhere": (200, 2, 3, 0.0, TRUTH | dict(entry_mean=5.0, portfolio_mean=2.5)),
-    "covariates": (200, 2, 3, 0.0, TRUTH | dict(entry_domestic=-1.0, portfolio_big=1.0)),
+    # At an entry_mean of 3, domestic products all but surely enter, so no discount is too large.
+    "covariates": (200, 2, 3, 0.0, TRUTH | dict(entry_mean=5.0, portfolio_mean=4.0) | SHIFTS),
 }
 
 

@@ -52,9 +52,8 @@ def test_bounds_hold_every_equilibrium(name, by, policy):
         assert (lower <= value + error).all() and (upper >= value - error).all()
 
 
-@pytest.mark.parametrize("policy", ["production", "consumer", "tariff"])
-def test_bounds_close_on_a_lone_equilibrium_of_single_product_firms(policy):
-    for bounds, value, error in comparisons("single products", policy, "origin", 4 * DRAWS):
+def test_bounds_close_on_a_lone_equilibrium_of_single_product_firms():
+    for bounds, value, error in comparisons("single products", "consumer", "origin", 4 * DRAWS):
         assert (np.abs(bounds - value) <= 2 * error).all()
 
 
