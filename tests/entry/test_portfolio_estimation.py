@@ -235,6 +235,9 @@ def test_the_set_covers_the_truth_and_rejects_distant_points(design):
     assert (table.loc["truth"] >= 0.925).all()
     assert (table.drop("truth")["known"] <= 0.1).all()
     # Unseen portfolios leave their costs less well known, above all from below.
-    weak = ["truth", "portfolio_mean low", "portfolio_sd low", "portfolio_sd high"]
-    assert (table.drop(weak if unseen > 0.1 else "truth")["unknown"] <= 0.1).all()
+    weak = {
+        "often sold nowhere": ["portfolio_mean low", "portfolio_sd low", "portfolio_sd high"],
+        "covariates": ["portfolio_sd low"],
+    }
+    assert (table.drop(["truth", *weak.get(design, [])])["unknown"] <= 0.1).all()
     assert unseen > 0.25 or design != "often sold nowhere"
