@@ -68,6 +68,12 @@ def test_the_portfolio_example_recovers_the_truth(tmp_path, monkeypatch):
         assert (gains.sel(group="home") > 0).all()
 
 
+def test_the_guide_to_subsets_runs():
+    names = run_blocks([ROOT / "docs" / "subsets.md"])
+    assert names["check"].holds
+    assert (names["policy"](1.0) == names["best"].chosen).all()
+
+
 @pytest.mark.parametrize("page", ["reading", "saving", "export"])
 def test_the_guide_to_files_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")

@@ -33,10 +33,8 @@ def check_crossing(
         seed: Sets them.
     """
     problem = Problem(objective, items, substitutes, submodular, vectorised)
-    rng, count = (
-        np.random.default_rng(check_count("seed", seed, 0)),
-        check_count("samples", samples),
-    )
+    rng = np.random.default_rng(check_count("seed", seed, 0))
+    count = check_count("samples", samples)
     item, rows = rng.integers(problem.size, size=count), np.arange(count)
     # Signs tend to turn among small sets, so those are drawn more often.
     densities = np.sort(rng.random((2, count, 1)) ** rng.choice([1, 3], (count, 1)), axis=0)

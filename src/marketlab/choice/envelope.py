@@ -6,8 +6,8 @@ there, nothing does anywhere in the range, since the envelope is convex.
 
 import numpy as np
 
-from marketlab.choice.generalised import Piece
 from marketlab.choice.problem import ROUNDING, Problem
+from marketlab.choice.ranges import Piece, tidy
 from marketlab.choice.single import search
 from marketlab.errors import ConvergenceError, SpecificationError
 from marketlab.numerics.arrays import Array
@@ -21,17 +21,19 @@ def solve(problem: Problem, low: float, high: float, budget: int) -> list[Piece]
         found = search(problem, budget, z)
         if not found.proven:
             raise ConvergenceError(f"The type {z:.6g} was not solved within budget={budget:,}.")
-        first, last = (problem.values(found.chosen[None], end)[0] for end in (low, high))
-        slope = (last - first) / (high - low)
         # The golden section, because an end or the middle could agree by symmetry.
         probe = low + 0.382 * (high - low)
-        bend = problem.values(found.chosen[None], probe)[0] - first - slope * (probe - low)
-        if not abs(bend) <= 1e-8 * max(abs(first), abs(last)):
+        first, between, last = (
+            float(problem.values(found.chosen[None], each)[0]) for each in (low, probe, high)
+        )
+        slope = (last - first) / (high - low)
+        bend = between - first - slope * (probe - low)
+        if not abs(bend) <= 1e-8 * max(abs(first), abs(last)) < np.inf:
             raise SpecificationError(
                 "linear=True, but the objective is not linear in the type. For CES profit, let "
                 "the type be productivity to the power of the demand elasticity less 1."
             )
-        return found.chosen, slope, first - slope * low
+        return found.chosen, slope, found.value - slope * z
 
     pieces: list[Piece] = []
     stack = [(low, high, best(low), best(high))]
@@ -40,11 +42,15 @@ def solve(problem: Problem, low: float, high: float, budget: int) -> list[Piece]
         if right[1] <= left[1]:
             pieces.append((start, stop, left[0]))
             continue
-        cut = float(np.clip((left[2] - right[2]) / (right[1] - left[1]), start, stop))
+        cut = (left[2] - right[2]) / (right[1] - left[1])
+        # Intercepts found from distant types are rough, so a Newton step corrects the crossing.
+        cut = min(max(cut, start), stop)
+        gap = np.diff(problem.values(np.array([left[0], right[0]]), cut))[0]
+        cut = float(np.clip(cut - gap / (right[1] - left[1]), start, stop))
         middle = best(cut)
         values = problem.values(np.array([left[0], right[0], middle[0]]), cut)
-        if values[2] - values[:2].max() > ROUNDING * (abs(middle[1] * cut) + abs(middle[2])):
+        if values[2] - values[:2].max() > ROUNDING * (abs(middle[1] * cut) + abs(values[2])):
             stack += [(cut, stop, middle, right), (start, cut, left, middle)]
         else:
             pieces += [(start, cut, left[0]), (cut, stop, right[0])]
-    return [piece for piece in pieces if piece[1] > piece[0]]
+    return tidy(problem, [piece for piece in pieces if piece[1] > piece[0]])

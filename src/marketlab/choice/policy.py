@@ -8,6 +8,7 @@ import pandas as pd
 
 from marketlab.choice import envelope, generalised
 from marketlab.choice.problem import Problem
+from marketlab.choice.ranges import Piece
 from marketlab.choice.single import BUDGET
 from marketlab.display.figures import colour, plain, prepare_axes
 from marketlab.display.summary import Summarised, Summary
@@ -32,7 +33,7 @@ class PolicyFunction(Saveable, Summarised):
     """
 
     def __init__(
-        self, labels: pd.Index, pieces: Sequence[generalised.Piece], types: tuple[float, float]
+        self, labels: pd.Index, pieces: Sequence[Piece], types: tuple[float, float]
     ) -> None:
         sets = np.array([piece[2] for piece in pieces])
         changes = np.r_[True, (sets[1:] != sets[:-1]).any(axis=1)]
@@ -72,10 +73,8 @@ class PolicyFunction(Saveable, Summarised):
         used = np.flatnonzero(self.sets.any(axis=0))
         used = used[np.argsort(self.sets[:, used].argmax(axis=0), kind="stable")]
         ax = prepare_axes(ax, (6.5, 1.4 + 0.2 * len(used)))
-        (low, high), cuts = (
-            self.types,
-            self.cutoffs if len(self.cutoffs) else [max(self.types[0], 1)],
-        )
+        low, high = self.types
+        cuts = self.cutoffs if len(self.cutoffs) else [max(low, 1)]
         # A range that is open at either end is drawn a little past the cut-offs.
         if high == np.inf:
             low, high = low or cuts[0] / 1.25, cuts[-1] * 1.25
@@ -132,10 +131,8 @@ def policy_function(
     Raises:
         ConvergenceError: The budget ran out.
     """
-    problem, ends = (
-        Problem(objective, items, substitutes, submodular, vectorised),
-        read_types(types),
-    )
+    problem = Problem(objective, items, substitutes, submodular, vectorised)
+    ends = read_types(types)
     solve = envelope.solve if linear else generalised.solve
     return PolicyFunction(
         problem.labels, solve(problem, *ends, check_count("budget", budget)), ends

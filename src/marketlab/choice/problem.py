@@ -12,6 +12,8 @@ from marketlab.numerics.arrays import Array
 
 #: A difference of values is rounding if it is below this fraction of them.
 ROUNDING = 1e-12
+# An objective may come from a solver of its own, so a smaller breach of single crossing is let by.
+_NOISE = 1e-7
 
 
 class Problem:
@@ -78,7 +80,18 @@ class Problem:
         Under single crossing alone, only the signs of the last two hold across the box.
         """
         ends, gains = self.marginals(items, np.array([lower, upper]), *types)
-        return (ends, gains[1], gains[0]) if self.substitutes else (ends, gains[0], gains[1])
+        worst, best = gains[::-1] if self.substitutes else gains
+        if (broken := (worst > 0) & (best < 0)).any():
+            sizes = np.abs(np.r_[ends, worst, best])
+            broken &= np.minimum(worst, -best) > _NOISE * sizes[sizes < np.inf].max(initial=0)
+        if broken.any():
+            place = broken.argmax()
+            raise SpecificationError(
+                f"The objective lacks single crossing with substitutes={self.substitutes}: item "
+                f"{self.labels[items[place]]} adds {gains[0, place]:.6g} to one set, and "
+                f"{gains[1, place]:.6g} to a larger one. See check_crossing."
+            )
+        return ends, worst, best
 
     def ceiling(self, ends: Array, worst: Array, best: Array) -> float:
         """The most that a box can be worth, given the extremes of all its open items."""

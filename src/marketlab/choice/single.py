@@ -128,7 +128,9 @@ def maximize(
 ) -> Choice:
     """Find the subset of items that maximises an objective with single-crossing differences.
 
-    The condition is taken on trust, and the answer can be wrong without it: see `check_crossing`.
+    The answer can be wrong without the condition, which is only checked at sets that the search
+    meets: see `check_crossing`. It binds infinite marginal values too, so complements cannot bar
+    the empty set or cap the number of items.
 
     Args:
         objective: Takes one flag an item, and returns a number, or minus infinity for a set that
@@ -140,6 +142,9 @@ def maximize(
             `substitutes`, and lets branches be dropped by bounds on their value.
         vectorised: Whether the objective takes a matrix, and returns a number for each row.
         budget: The most branches to search.
+
+    Raises:
+        SpecificationError: The search met a breach of single crossing, or no finite value.
 
     Warns:
         MarketLabWarning: The budget ran out. The result has the best set so far, not `proven`.

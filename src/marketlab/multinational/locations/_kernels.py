@@ -161,7 +161,8 @@ def envelope(firm: Firm) -> Array:
             continue
         cut, box = min(max((dearer - cost) / (steeper - slope), low), high), box.copy()
         squeeze(firm, low, high, box, gains, work)
-        middle = best(firm, cut, box, cut * slope - cost + 1e-13 * (cut * steeper + dearer), work)
+        # The margin is the left line's, since the right one's terms can be vastly larger.
+        middle = best(firm, cut, box, cut * slope - cost + 1e-13 * (cut * slope + cost), work)
         if len(middle) and slope < line(firm, middle, IN, total)[0] < steeper:
             stack.append((cut, high, right, box))
             stack.append((low, cut, middle, box))

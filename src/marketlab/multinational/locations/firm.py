@@ -20,8 +20,11 @@ from marketlab.errors import (
 )
 from marketlab.io.saveable import Saveable
 from marketlab.multinational.locations.economy import check_elasticities, policy_sets
-from marketlab.multinational.locations.pollak import PollakProblem
+from marketlab.multinational.locations.pollak import LEAST_ELASTICITY, PollakProblem
 from marketlab.numerics.arrays import Array
+
+# Less reach than this is none, so that dividing by it cannot overflow.
+_FAINTEST = 1e-250
 
 
 class FirmProblem(Saveable, Summarised):
@@ -72,8 +75,23 @@ class FirmProblem(Saveable, Summarised):
         )
         if not (np.isfinite(size + index).all() and index.all()):
             raise DataError("size must be finite, and price_index finite and positive.")
-        self._reach = np.ascontiguousarray((table.values / index) ** -self.sourcing_elasticity)
-        self._spending = size * index
+        self._reach, self._spending = self._scaled(table.values / index, size * index)
+
+    def _scaled(self, costs: Array, spending: Array) -> tuple[Array, Array]:
+        """Return reach and spending. CES lets each destination's least cost be the unit."""
+        sigma, unit = self.demand_elasticity, np.ones(len(spending))
+        if self.demand == "ces":
+            unit = np.where(np.isfinite(costs).any(axis=0), costs.min(axis=0), 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            reach = np.ascontiguousarray((costs / unit) ** -self.sourcing_elasticity)
+            spending = spending * unit ** (1 - sigma)
+            lost = (reach < _FAINTEST) & ((costs / unit) ** (1 - sigma) > 1e-15)
+        if not np.isfinite(reach + spending).all() or (self.demand == "ces" and lost.any()):
+            raise DataError(
+                "These costs, raised to these elasticities, are beyond floating point. Lower the "
+                "elasticities, or make prohibitive costs infinite."
+            )
+        return np.where(reach < _FAINTEST, 0, reach), spending
 
     @property
     def _ces(self) -> tuple[Array, Array, Array, float]:
@@ -125,6 +143,11 @@ class FirmProblem(Saveable, Summarised):
         low, high = (0.0, np.inf) if productivities is None else read_types(productivities)
         _productivity(low)
         if self.demand == "pollak":
+            if self.demand_elasticity < LEAST_ELASTICITY:
+                raise SpecificationError(
+                    f"Under Pollak demand, policy needs a demand_elasticity of {LEAST_ELASTICITY} "
+                    "or more. Below that a location's gain can fall with productivity. Use solve."
+                )
             pieces = generalised.solve(self._pollak, low, high, BUDGET)
             return PolicyFunction(self._costs.index, pieces, (low, high))
         reach, demand, fixed, power = firm = self._ces

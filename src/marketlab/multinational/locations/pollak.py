@@ -11,6 +11,10 @@ import pandas as pd
 from marketlab.choice.problem import Problem
 from marketlab.numerics.arrays import Array
 
+#: From here up, elasticity times pass-through is at least 1 at every price. So variable cost rises
+#: as unit cost falls, and every gain rises with productivity, as generalised squeezing needs.
+LEAST_ELASTICITY = 1.25
+
 
 def price(cost: Array, elasticity: float) -> Array:
     """Solve p (elasticity - 1 + p ** elasticity) = elasticity cost. Newton falls to the root."""
@@ -45,7 +49,9 @@ class PollakProblem(Problem):
             [(1 + theta) * (sigma + 1), sigma - 2 * (1 + theta), (sigma - 1) * (sigma - 1 - theta)]
         )
         powers = roots.real[(roots.imag == 0) & (roots.real > 0) & (roots.real < 1)]
-        self._turns = (powers ** (1 / sigma) * (sigma - 1 + powers) / sigma) ** -theta
+        # Its slope peaks at the first turn, and has a trough at the second, if there are any.
+        self._turns = np.sort((powers ** (1 / sigma) * (sigma - 1 + powers) / sigma) ** -theta)
+        self._slopes = self._earnings(self._turns)[1]
 
     def _earnings(self, total: Array) -> tuple[Array, Array]:
         """Profit for each unit of demand, and its slope in the total reach."""
@@ -55,6 +61,10 @@ class PollakProblem(Problem):
         quantity = charged**-self._sigma - 1
         return (charged - cost) * quantity, quantity * cost / (self._theta * total)
 
+    def _rise(self, total: Array, step: Array) -> Array:
+        before, after = self._earnings(np.array([total, total + step]))[0]
+        return after - before
+
     def _profit(self, sets: Array, z: float) -> Array:
         earnings = self._earnings(z**self._theta * (sets @ self._reach))[0]
         return earnings @ self._demand - np.where(sets, self._fixed, 0).sum(axis=-1)
@@ -62,24 +72,25 @@ class PollakProblem(Problem):
     def extremes(
         self, items: Array, lower: Array, upper: Array, *types: float
     ) -> tuple[Array, Array, Array]:
-        reach, others = (
-            types[0] ** self._theta * self._reach,
-            np.arange(self.size) != items[:, None],
-        )
-        # By end of the box, item and destination.
-        without = np.array([(flags & others) @ reach for flags in (lower, upper)])
-        (before, after), slopes = self._earnings(np.array([without, without + reach[items]]))
-        worst, best = (after - before).min(axis=0), (after - before).max(axis=0)
-        start, stop = without[0], without[1] + reach[items]
-        least, most = slopes[[0, 1], [0, 1]].min(axis=0), slopes[[0, 1], [0, 1]].max(axis=0)
-        for turn, peak in zip(np.sort(self._turns), (True, False)):
-            # Past a turn a gain is no longer monotone, so the steepest or flattest slope bounds it.
-            inside = (start < turn) & (turn < stop) & (without[0] < without[1])
-            slope = self._earnings(np.array(turn))[1]
+        reach = types[0] ** self._theta * self._reach
+        own, others = reach[items], np.arange(self.size) != items[:, None]
+        # The others' reach at each end of the box, by item and destination.
+        least, most = ((flags & others) @ reach for flags in (lower, upper))
+        worst, best = np.sort(self._rise(np.array([least, most]), own), axis=0)
+        for turn, slope, peak in zip(self._turns, self._slopes, (True, False)):
+            # A gain is monotone in the others' reach, unless it carries the total over a turn.
+            first, last = np.maximum(least, turn - own), np.minimum(most, turn)
+            if not (over := (first < last)).any():
+                continue
+            first, last, step = first[over], last[over], own[over]
             if peak:
-                best = np.where(inside, np.maximum(most, slope) * reach[items], best)
+                steepest = np.maximum(slope, self._earnings(last + step)[1])
+                bound = np.minimum(steepest * step, self._rise(first, last - first + step))
+                best[over] = np.maximum(best[over], bound)
             else:
-                worst = np.where(inside, np.minimum(least, slope) * reach[items], worst)
+                flattest = np.minimum(slope, self._earnings(first)[1])
+                bound = np.maximum(flattest * step, self._rise(last, first - last + step))
+                worst[over] = np.minimum(worst[over], bound)
         self.evaluations += 4 * len(items)
         ends, fixed = self.values(np.array([lower, upper]), *types), self._fixed[items]
         return ends, worst @ self._demand - fixed, best @ self._demand - fixed
