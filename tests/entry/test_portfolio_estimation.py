@@ -16,10 +16,10 @@ import marketlab as ml
 from marketlab.datasets.portfolio_play import Strategies
 from marketlab.datasets.portfolios import Setting, _primitives
 from marketlab.entry.portfolio.inequalities import EntryStep, PortfolioStep, Side
-from marketlab.entry.portfolio.lognormal import LogNormal
 from marketlab.entry.portfolio.predictions import predict
 from marketlab.entry.portfolio.stages import Stages
 from marketlab.inference.two_step import two_step_set
+from marketlab.numerics.lognormal import LogNormal
 from portfolio_games import GAMES, option
 
 MEANS, SDS, SCORES = st.floats(-3, 6), st.floats(0.05, 3), st.floats(-6, 6)

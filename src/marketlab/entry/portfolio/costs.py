@@ -9,9 +9,9 @@ import pandas as pd
 from marketlab.entry.parameters import read_points
 from marketlab.entry.portfolio.cells import Cells
 from marketlab.entry.portfolio.expectations import covariates
-from marketlab.entry.portfolio.lognormal import LogNormal
 from marketlab.errors import SpecificationError, listing
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.lognormal import LogNormal
 
 
 class FixedCosts:
