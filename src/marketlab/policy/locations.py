@@ -50,10 +50,8 @@ class LocationCounterfactual(Saveable, Summarised):
         for rule in schedule._rules:
             check_rule(rule, ("goods",))
         factors = frictions._factors(countries)
-        if (
-            not economy.plant_cost.any()
-            and (np.isfinite(f := factors["fixed_cost"]) & (f != 1)).any()
-        ):
+        finite = np.isfinite(factors["fixed_cost"]) & (factors["fixed_cost"] != 1)
+        if finite.any() and not economy.plant_cost.any():
             warn("This model has no fixed costs, so a finite change in them does nothing.")
         changed = {name: getattr(economy, name) * factor for name, factor in factors.items()}
         changed["tariff"] = new_rates(schedule, countries, economy.tariff)
@@ -69,11 +67,9 @@ class LocationCounterfactual(Saveable, Summarised):
 
     def to_frame(self) -> pd.DataFrame:
         """Return proportional changes by country. `affiliates` counts the foreign plants in it."""
-        states = []
+        states, abroad = [], ~np.eye(self.model._countries.count, dtype=bool)
         for each in (self.before, self.after):
-            hosted = each._data["affiliates"].values * ~np.eye(
-                self.model._countries.count, dtype=bool
-            )
+            hosted = each._data["affiliates"].values * abroad
             states.append(each.to_frame()[list(_CHANGES)].assign(affiliates=hosted.sum(axis=0)))
         return (states[1] / states[0] - 1).add_suffix("_change")
 
@@ -100,8 +96,8 @@ class LocationCounterfactual(Saveable, Summarised):
         """Return the mass of plants by their headquarters and host, as in the paper's Figure 12.
 
         Args:
-            groups: Names for sets of countries. By default, those that the changes name. A firm's
-                plant in its own country is counted with the rest.
+            groups: Names for sets of countries. By default, those that the changes name. Plants
+                at home count too, so a group's own row includes them.
         """
         flags = self._groups(groups)
         members, names = np.array(list(flags.values())), list(flags)
@@ -121,13 +117,17 @@ class LocationCounterfactual(Saveable, Summarised):
             table = table.drop(columns="real_income_change")
         table.columns = table.columns.str.removesuffix("_change").str.replace("_", " ")
         plants.columns = plants.columns.str.replace("_", " ")
+        plants.index = _pairs(plants.index)
         note = "Affiliates are foreign firms' plants in the country."
+        if not np.isfinite(table.values).all():
+            note += " Where there were none before, a change is blank or infinite."
+        formats = {"relative change": "+.2%"}
         return Summary(
             "Counterfactual with multinationals",
             f"Policy: {'; '.join(words) or 'no change'}. "
             f"{self.after.model._revenue() or self.model._revenue()}",
             Table("Changes by country", table, dict.fromkeys(table, "+.2%"), (note,)),
-            Table("Plants", plants, {"relative change": "+.2%"}) if len(plants) <= 25 else "",
+            Table("Plants, home ones included", plants, formats) if len(plants) <= 25 else "",
         )
 
     def plot(self, outcome: str = "real_wage", *, ax: "Axes | None" = None) -> "Axes":
@@ -142,6 +142,9 @@ class LocationCounterfactual(Saveable, Summarised):
         change = change.where(np.isfinite(change))
         sides = pd.DataFrame({name: change.where(each) for name, each in flags.items()})
         sides = sides if len(flags) <= 6 else change.to_frame()
+        sides.index = [
+            f"{name} (none before)" if np.isnan(each) else name for name, each in change.items()
+        ]
         order = np.argsort(change.values)
         return draw_bars(sides.iloc[order], f"Change in {outcome.replace('_', ' ')}", "%", ax)
 
@@ -149,5 +152,9 @@ class LocationCounterfactual(Saveable, Summarised):
         """Draw the largest changes in the mass of plants, by the groups of `affiliates`."""
         change = self.affiliates()["change"]
         change = change[change.abs().rank(method="first", ascending=False) <= 16]
-        change.index = [f"{owner} in {host}" for owner, host in change.index]
+        change.index = _pairs(change.index)
         return draw_bars(change.to_frame(), "Change in plants, by owner and host", "Mass", ax)
+
+
+def _pairs(index: pd.Index) -> pd.Index:
+    return pd.Index([f"{owner} in {host}" for owner, host in index], name="owner in host")

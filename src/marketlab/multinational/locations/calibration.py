@@ -12,6 +12,7 @@ from marketlab.display.table import Table
 from marketlab.errors import DataWarning
 from marketlab.io.saveable import Saveable
 from marketlab.multinational.gravity import GravityFit
+from marketlab.multinational.locations.frictions import KINDS
 from marketlab.multinational.locations.targets import Targets
 from marketlab.numerics.arrays import Array
 
@@ -33,16 +34,17 @@ class Calibration(Saveable, Summarised):
         self,
         targets: Targets,
         fits: dict[str, GravityFit],
-        matrices: dict[str, Array],
-        frictions: dict[str, tuple[Array, Array]],
+        matrices: list[Array],
+        slopes: Array,
+        borders: Array,
     ) -> None:
         terms, labels = list(targets.terms.names), targets.countries.labels
         self.gravity = fits
-        self.elasticities = pd.DataFrame({k: v[0] for k, v in frictions.items()}, terms)
-        self.borders = pd.DataFrame({k: v[1] for k, v in frictions.items()}, labels)
+        self.elasticities = pd.DataFrame(dict(zip(KINDS, slopes)), terms)
+        self.borders = pd.DataFrame(dict(zip(KINDS, borders)), labels)
         coefficients, shares = {}, {}
         pairs = pd.MultiIndex.from_product([labels] * 2, names=["origin", "destination"])
-        for name, matrix in matrices.items():
+        for name, matrix in zip(fits, matrices):
             coefficients[name, "data"] = fits[name].coefficients[terms]
             with warnings.catch_warnings():
                 # The data's regression has already said what is collinear.
@@ -68,13 +70,15 @@ class Calibration(Saveable, Summarised):
         )
         slopes, targets = (
             each.rename(columns=lambda name: name.replace("_", " "))
-            for each in (self.elasticities, self.targets)
+            for each in (self.elasticities, self.targets.xs("data", axis=1, level=1))
         )
+        error = (self.targets.xs("model", axis=1, level=1) - targets.values).abs().values.max()
+        note = f"They are the data's. The model's differ by at most {error:.0e}."
         return Summary(
             "Calibration",
             Table("Elasticities of the frictions", slopes, dict.fromkeys(slopes, ".4f")),
-            Table("Gravity coefficients", targets, dict.fromkeys(targets, ".3f")),
-            f"Foreign shares are not targeted. Their correlation with the data's is {fit}.",
+            Table("Gravity coefficients", targets, dict.fromkeys(targets, ".3f"), (note,)),
+            f"Shares by pair are not targeted. Their correlation with the data's is {fit}.",
         )
 
     def plot(self) -> "Figure":

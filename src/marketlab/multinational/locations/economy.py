@@ -9,9 +9,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from marketlab.errors import SpecificationError, check_number
-from marketlab.numerics.arrays import Array
+from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.executors import Executor, map_tasks
 
 
@@ -62,6 +63,17 @@ class Economy:
             barred, np.inf, self.plant_cost[:, None] * np.where(barred, 0, self.fixed_cost)
         )
 
+    @property
+    def open_to_plants(self) -> Array:
+        return np.isfinite(self.production_cost + self.fixed)
+
+    @property
+    def blocs(self) -> Groups:
+        """The sets of countries that have no link to the rest."""
+        links = np.isfinite(self.trade_cost) | self.open_to_plants
+        count, ids = connected_components(links, directed=False)
+        return Groups(ids, count)
+
     @cached_property
     def duty_share(self) -> Array:
         """The fraction of delivered cost that goes back to the importer's consumers."""
@@ -75,10 +87,11 @@ class Economy:
     def policies(self, state: State, executor: Executor | None = None) -> Array:
         """Each headquarters' best sets from the lowest type up. The last repeats to fill a row."""
         reach, power = self.reach(state.wage), (self.sigma - 1) / self.theta
-        demand = np.array(state.demand)
-        firms = [
-            (each, demand, fixed * state.wage, power) for each, fixed in zip(reach, self.fixed)
-        ]
+        # One memory layout, whatever the user's tables had, or the kernel would compile again.
+        reach, demand, fixed = (
+            np.array(each, order="C") for each in (reach, state.demand, self.fixed * state.wage)
+        )
+        firms = [(each, demand, costs, power) for each, costs in zip(reach, fixed)]
         found = map_tasks(policy_sets, firms, executor, "Policy functions")
         steps = np.arange(max(map(len, found)))
         return np.array([sets[np.minimum(steps, len(sets) - 1)] for sets in found])
@@ -91,19 +104,18 @@ class Economy:
         fixed = np.where(np.isinf(self.fixed), 0, self.fixed) * state.wage
         rise = np.diff(worth, axis=1).sum(axis=2)
         extra = np.einsum("ikl,il->ik", np.diff(sets, axis=1), fixed)
-        cuts = np.divide(extra, rise, out=np.full(rise.shape, np.inf), where=rise > 0)
-        cuts = np.maximum.accumulate(np.pad(cuts, [(0, 0), (1, 1)], constant_values=(0, np.inf)), 1)
+        cuts = np.full((len(sets), sets.shape[1] + 1), np.inf)
+        cuts[:, 0] = 0
+        np.divide(extra, rise, out=cuts[:, 1:-1], where=rise > 0)
+        cuts = np.maximum.accumulate(cuts, axis=1)
         least = self.firm_productivity[:, None] ** (self.sigma - 1)
         beyond = least / np.maximum(cuts, least)
-        mass, mean = (
-            -np.diff(beyond**tail),
-            -np.diff(beyond ** (tail - 1)) * least * tail / (tail - 1),
-        )
+        # The fraction of entrants that choose each set, and the integral of their types.
+        mass = -np.diff(beyond**tail)
+        mean = -np.diff(beyond ** (tail - 1)) * least * tail / (tail - 1)
         each = np.divide(worth, total, out=np.zeros(total.shape), where=total > 0) * mean[..., None]
-        sales, affiliates = (
-            self.sigma * reach * (sets.mT @ each),
-            np.einsum("ik,ikl->il", mass, sets),
-        )
+        sales = self.sigma * reach * (sets.mT @ each)
+        affiliates = np.einsum("ik,ikl->il", mass, sets)
         profit = sales.sum(axis=(1, 2)) / self.sigma - (affiliates * fixed).sum(axis=1)
         return Totals(
             sales, affiliates, profit, np.where(policies[:, 0].any(axis=1), 0, cuts[:, 1])

@@ -12,6 +12,7 @@ from marketlab.errors import listing
 from marketlab.io.saveable import Saveable
 from marketlab.multinational.locations.economy import State
 from marketlab.multinational.locations.firm import FirmProblem
+from marketlab.multinational.locations.twins import Twins
 from marketlab.numerics.arrays import Array, read_only
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ class LocationEquilibrium(Saveable, Summarised):
 
     def __init__(self, model: "LocationModel", state: State, policies: Array) -> None:
         self.model, self._state, economy = model, state, model._economy
-        totals, sigma = economy.totals(state, policies), economy.sigma
+        totals, sigma = Twins(economy).share(economy.totals(state, policies)), economy.sigma
         gaps = economy.gaps(state, totals)
         gaps[0] = np.where(state.entrants > 0, gaps[0], np.maximum(gaps[0], 0))
         self.residual = float(np.abs(gaps).max())

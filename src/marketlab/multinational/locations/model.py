@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from difflib import get_close_matches
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +11,7 @@ import xarray as xr
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
-from marketlab.errors import check_choice
+from marketlab.errors import check_choice, warn
 from marketlab.io.saveable import Saveable
 from marketlab.model.columns import as_floats, column
 from marketlab.multinational.countries import read_countries, read_tariffs
@@ -77,9 +78,7 @@ class LocationModel(Saveable, Summarised):
     ) -> None:
         self._countries, table = read_countries(countries)
         names = self._countries
-        table = table.assign(
-            **{name: each for name, each in _DEFAULTS.items() if name not in table}
-        )
+        table = _with_defaults(table)
         arrays: dict[str, Any]
         arrays = {name: np.array(as_floats(column(table, name))) for name in ("labour", *_DEFAULTS)}
         for name, values in arrays.items():
@@ -128,9 +127,9 @@ class LocationModel(Saveable, Summarised):
             gravity: A formula of those, such as `"log(distance) + border"`. Each log friction is
                 linear in them, with a border effect for each destination.
             trade: Sales by location and destination, domestic ones included: a column of `pairs`,
-                or a square table. Only shares matter, as for the next two.
-            affiliate_sales: Sales by headquarters and location. A zero closes that route.
-            affiliates: The number of plants by headquarters and location.
+                or a square table. They include any tariffs. Their unit does not matter.
+            affiliate_sales: Likewise by headquarters and location. A zero closes that route.
+            affiliates: The number of plants by headquarters and location, domestic ones included.
             fixed_costs: If not, firms produce everywhere, and `affiliates` and `survival` are
                 not needed.
             controls: Further terms for the gravity regressions, whose coefficients are no target.
@@ -177,6 +176,7 @@ class LocationModel(Saveable, Summarised):
 
         Raises:
             ConvergenceError: Some market does not clear to 1e-10.
+            SpecificationError: Goods can go one way, and nothing can come back to pay for them.
         """
         found = solver.solve(self._economy, self._countries, self._start, executor)
         return LocationEquilibrium(self, *found)
@@ -231,6 +231,15 @@ class LocationModel(Saveable, Summarised):
             ),
             *(self.calibration.summary()._parts if self.calibration else ()),
         )
+
+
+def _with_defaults(table: pd.DataFrame) -> pd.DataFrame:
+    absent = {name: each for name, each in _DEFAULTS.items() if name not in table}
+    others = [str(name) for name in table if name not in _DEFAULTS]
+    for name in absent:
+        for near in get_close_matches(name, others, 1, 0.85):
+            warn(f"The column {near!r} is not used, and {name} is taken as 1. Is it misspelt?")
+    return table.assign(**absent)
 
 
 def _settings(revenue: str, demand: Any, sourcing: Any, shape: Any) -> dict[str, Any]:

@@ -1,52 +1,125 @@
-"""Roots of equations that depend on firms' policy functions.
+"""Roots of equations that depend on firms' policy functions, by Newton's method in a trust region.
 
 Residuals use the exact policies. Their derivatives hold the sets fixed, which is exact wherever no
 set is about to appear, and saves solving every firm's problem again for each unknown.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import OptimizeResult, least_squares
 
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.executors import _with_progress
 
 TOLERANCE = 1e-10
-_STEP = 1e-7
+#: A search goes on to this if it can, so that a root is not on the edge of the tolerance.
+_AIM = 1e-12
+_DIFFERENCE = 1e-7
+#: Derivatives are kept, with Broyden's update, while each step cuts the error by this factor.
+_BRISK = 0.3
+#: A search has stalled if so many steps leave more than this fraction of the error.
+_PATIENCE, _STALLED = 12, 0.95
 
 
-class _Solved(Exception):
-    pass
+class Point(NamedTuple):
+    """`policies` is whatever the derivatives at `x` hold fixed."""
+
+    x: Array
+    policies: Any
+    residuals: Array
+
+    @property
+    def size(self) -> float:
+        return float(np.fmin(np.abs(self.residuals).max(), np.inf))
+
+    @property
+    def norm(self) -> float:
+        return float(np.fmin(np.linalg.norm(self.residuals), np.inf))
+
+
+class Pace:
+    """Shortens the moves of an unknown that keeps overshooting, in the approach to a root.
+
+    Where two sets have nearly the same costs and profits, many firms switch on a tiny change in
+    wages, and moves of a fixed length would leap across that point for ever.
+    """
+
+    _CUT, _GROWTH, _LEAST = 0.5, 1.15, 1e-3
+
+    def __init__(self) -> None:
+        self._last: Any = 0.0
+        self._factor: Any = 1.0
+
+    def __call__(self, move: Array) -> Array:
+        change = np.where(move * self._last < 0, self._CUT, self._GROWTH)
+        self._last, self._factor = move, np.clip(self._factor * change, self._LEAST, 1)
+        return self._factor * move
+
+
+def one_thread() -> Any:
+    """On matrices this small, BLAS's threads gain nothing, and spin for long on a busy machine."""
+    return _libraries().limit(limits=1)
+
+
+@cache
+def _libraries() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def find_root(
-    policies: Callable[[Array], Array],
-    residuals: Callable[[Array, Array], Array],
+    policies: Callable[[Array], Any],
+    residuals: Callable[[Array, Any], Array],
     start: Array,
     limit: int,
-) -> OptimizeResult:
-    """Return the best `x` found, its `policies`, its `residuals` and their largest `size`."""
-    best, last = OptimizeResult(x=start, size=np.inf, residuals=None), OptimizeResult()
+    label: str = "Equilibrium",
+) -> Point:
+    """Return the best point found in so many steps. Equations may outnumber unknowns."""
 
-    # Steps from the start are the unknowns, so that the first trust region has radius 1.
-    def exact(step: Array) -> Array:
-        last.x = start + step
-        last.policies = policies(last.x)
-        last.residuals = residuals(last.x, last.policies)
-        last.size = np.fmin(np.abs(last.residuals).max(), np.inf)
-        if last.size <= best.size:
-            best.update(last)
-        if last.size <= TOLERANCE / 100 or best.size == np.inf:
-            raise _Solved
-        return last.residuals
+    def visit(x: Array) -> Point:
+        held = policies(x)
+        return Point(x, held, residuals(x, held))
 
-    def jacobian(step: Array) -> Array:
-        if not np.array_equal(last.x, start + step):
-            exact(step)
-        moved = [residuals(x, last.policies) for x in last.x + _STEP * np.eye(len(start))]
-        return np.nan_to_num((np.array(moved) - last.residuals).T / _STEP, posinf=0, neginf=0)
+    def differentiate(at: Point) -> Array:
+        moved = [residuals(x, at.policies) for x in at.x + _DIFFERENCE * np.eye(len(at.x))]
+        slopes = (np.array(moved) - at.residuals).T / _DIFFERENCE
+        return np.nan_to_num(slopes, posinf=0, neginf=0)
 
-    with np.errstate(all="ignore"), suppress(_Solved):
-        least_squares(exact, 0 * start, jacobian, ftol=1e-9, xtol=1e-15, gtol=None, max_nfev=limit)
-    return best
+    with one_thread(), np.errstate(all="ignore"):
+        point, radius, jacobian, fresh, norms = visit(start), 1.0, None, False, []
+        for count in _with_progress(range(limit), label, limit):
+            norms.append(point.norm)
+            stalled = count >= _PATIENCE and point.norm > _STALLED * norms[count - _PATIENCE]
+            if stalled or not _AIM < point.size < np.inf:
+                break
+            if jacobian is None:
+                jacobian, fresh = differentiate(point), True
+            step = _step(jacobian, point.residuals, radius)
+            trial, expected = visit(point.x + step), point.residuals + jacobian @ step
+            kept = (point.norm**2 - trial.norm**2) / (point.norm**2 - expected @ expected)
+            if kept > 0.75:
+                radius = max(radius, 2 * float(np.linalg.norm(step)))
+            elif fresh and not kept > 0.25:
+                radius = float(np.linalg.norm(step)) / 3
+            if trial.norm < _BRISK * point.norm:
+                jacobian = jacobian + np.outer(trial.residuals - expected, step / (step @ step))
+                point, fresh = trial, False
+            elif point.size <= TOLERANCE:
+                break
+            elif trial.norm < point.norm:
+                point, jacobian = trial, None
+            elif not fresh:
+                jacobian = None
+    return point
+
+
+def _step(jacobian: Array, residuals: Array, radius: float) -> Array:
+    """The least-squares step, damped as little as will keep it within the radius."""
+    left, values, right = np.linalg.svd(jacobian, full_matrices=False)
+    dampings = np.geomspace(1e-20, 1e12, 400)[:, None]
+    steps = -values * (residuals @ left) / (values**2 + dampings)
+    short = np.linalg.norm(steps, axis=1) <= radius
+    return steps[np.argmax(short) if short.any() else -1] @ right

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,26 @@ class Targets:
     matrices: dict[str, Array]
 
     @property
+    def fixed_costs(self) -> bool:
+        return "affiliates" in self.matrices
+
+    @cached_property
     def abroad(self) -> Array:
         return ~np.eye(self.countries.count, dtype=bool)
+
+    @cached_property
+    def standardised(self) -> Array:
+        """The gravity terms as columns, with mean 0 and variance 1."""
+        values = self.terms.values.T
+        return (values - values.mean(axis=0)) / values.std(axis=0)
+
+    @cached_property
+    def odds(self) -> Array:
+        return np.array([log_odds(each) for each in self.matrices.values()])
+
+    @cached_property
+    def outward(self) -> Array:
+        return (self.matrices["affiliate_sales"] * self.abroad).sum(axis=1)
 
     def regress(self, name: str, matrix: Array) -> GravityFit:
         """Equation A.1."""
@@ -50,6 +68,12 @@ class Targets:
                 "out of the formula."
             )
         return fit
+
+
+def log_odds(matrix: Array) -> Array:
+    """Each column's foreign total over its domestic entry, in logs."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.log((matrix - np.diag(np.diag(matrix))).sum(axis=0) / np.diag(matrix))
 
 
 def read_targets(
@@ -79,14 +103,17 @@ def read_targets(
     for name, values in matrices.items():
         countries.refuse(name, ~(np.diag(values) > 0), "positive within a country")
         countries.refuse(name, ~((values >= 0) & (values < np.inf)), "zero or more")
-    countries.refuse("Imports", (matrices["trade"] * abroad).sum(axis=0) == 0, "positive")
+    for name, axis in (("Total imports", 0), ("Total exports", 1)):
+        countries.refuse(name, ~(matrices["trade"] * abroad).any(axis=axis), "positive")
     survival, entrants = np.ones((2, countries.count))
     if "affiliates" in matrices:
-        hosts = [
-            (matrices[name] * abroad).any(axis=0) for name in ("affiliates", "affiliate_sales")
-        ]
-        need = "positive in just the hosts where foreign affiliates have sales"
-        countries.refuse("The number of foreign affiliates", hosts[0] != hosts[1], need)
+        plants, sales = (matrices[name] * abroad for name in ("affiliates", "affiliate_sales"))
+        for role, axis in (("hosts", 0), ("headquarters", 1)):
+            countries.refuse(
+                "The number of foreign affiliates",
+                plants.any(axis=axis) != sales.any(axis=axis),
+                f"positive for just the {role} whose foreign affiliates have sales",
+            )
         countries.refuse("survival", (survival := positive("survival")) >= 1, "a fraction below 1")
         entrants = np.diag(matrices["affiliates"]) / survival
     entrants = positive("entrants") if "entrants" in table else entrants
