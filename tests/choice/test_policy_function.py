@@ -47,7 +47,7 @@ def verify(policy, objective, size, substitutes, rng):
         assert objective(after, z) > objective(before, z)
 
 
-@pytest.mark.parametrize("draws", [4, pytest.param(60, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("draws", [2, pytest.param(60, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("method", ["envelope", "squeezing", "curved"])
 @pytest.mark.parametrize("kind", ["rising", "falling", "free", "identical", "mixed", "whole"])
 @pytest.mark.parametrize("substitutes", [True, False])

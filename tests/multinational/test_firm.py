@@ -93,6 +93,18 @@ def test_pollak_bounds_hold_for_every_set_in_a_box(sigma, theta):
         box, own = sets[((sets >= lower) & (sets <= upper)).all(axis=1), None], np.eye(6) > 0
         gains = firm.profit(box | own, z) - firm.profit(box & ~own, z)
         assert (worst - 1e-10 <= gains).all() and (gains <= best + 1e-10).all()
+        if len(box):
+            ceilings = firm._pollak.ceilings(lower, upper, None, z)
+            assert (firm.profit(box, z).max() <= ceilings + 1e-10).all()
+
+
+@pytest.mark.parametrize("draws", [1, pytest.param(20, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("theta", [2, 2.9, 4.5])
+def test_pollak_with_similar_locations_that_need_branching(theta, draws):
+    rng = np.random.default_rng(draws)
+    for _ in range(draws):
+        inputs = rng.uniform(1, 1.5, (9, 4)), rng.uniform(0.2, 0.3, 9), np.ones(4), np.ones(4)
+        assert verify(inputs, ("pollak", 4, theta), (0.2, 20), rng)
 
 
 def test_pollak_price_maximises_profit():

@@ -28,6 +28,8 @@ class _Box(NamedTuple):
     lower: Array
     upper: Array
     branched: Array
+    #: The bounds as they stood at each branching.
+    wider: tuple[tuple[Array, Array], ...] = ()
 
     def settle(self, items: Array, take: Array | bool) -> "_Box":
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -36,7 +38,9 @@ class _Box(NamedTuple):
 
 
 def _gains(problem: Problem, box: _Box, items: Array) -> Array | None:
-    """Open items' gains by end, worst or best, and item. None if a branch is regretted."""
+    """Open items' gains by end, worst or best, and item. None if the box can be dropped."""
+    if box.wider and problem.beaten(box.low, box.high, box.lower, box.upper, np.array(box.wider)):
+        return None
     count, gains, wrong = len(box.branched), [], []
     for end, other in ((box.low, box.high), (box.high, box.low)):
         values, *found = problem.extremes(np.r_[box.branched, items], box.lower, box.upper, end)
@@ -71,14 +75,16 @@ def _cut(problem: Problem, box: _Box, item: Array, side: int, ends: Array) -> li
 def _narrow(problem: Problem, box: _Box, items: Array, gains: Array) -> list[_Box]:
     """Settle items over the whole range, or else one over part of it, or else branch."""
     settles = np.stack([gains[:, 0] >= 0, gains[:, 1] < 0], axis=1)
-    take, leave = settles.all(axis=0)
+    take, leave = settles[0] & settles[1]
     if (sure := take | leave).any():
         return [box.settle(items[sure], ~leave[sure])]
     for side, place in np.argwhere(settles.any(axis=0) & ~np.isnan(gains).any(axis=0)):
         if parts := _cut(problem, box, items[[place]], side, gains[:, side, place]):
             return parts
     item = items[[np.nan_to_num(gains[1, 1], nan=np.inf).argmax()]]
-    box = box._replace(branched=np.r_[box.branched, item])
+    box = box._replace(
+        branched=np.r_[box.branched, item], wider=(*box.wider, (box.lower, box.upper))
+    )
     return [box.settle(item, False), box.settle(item, True)]
 
 

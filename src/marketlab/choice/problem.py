@@ -93,13 +93,21 @@ class Problem:
             )
         return ends, worst, best
 
-    def ceiling(self, ends: Array, worst: Array, best: Array) -> float:
-        """The most that a box can be worth, given the extremes of all its open items."""
+    def ceilings(self, lower: Array, upper: Array, extremes: Any, *types: float) -> Array:
+        """Two bounds on a box's value, given the `extremes` of all its open items.
+
+        One adds the most that `lower` can gain, and the other the most that `upper` can.
+        """
         if not self.submodular:
-            return np.inf
+            return np.full(2, np.inf)
+        ends, worst, best = extremes
         with np.errstate(invalid="ignore"):
             bounds = ends + np.maximum([best, -worst], 0).sum(axis=1)
-        return float(np.where(np.isfinite(bounds), bounds, np.inf).min())
+        return np.where(np.isfinite(bounds), bounds, np.inf)
+
+    def beaten(self, low: float, high: float, lower: Array, upper: Array, wider: Array) -> bool:
+        """Whether, for all these types, the ends of some `wider` boxes beat all of this one."""
+        return False
 
 
 def regretted(taken: Array, ends: Array, worst: Array, best: Array) -> Array:

@@ -85,8 +85,10 @@ class _Search(Squeezer):
         return worst >= 0, best < 0
 
     def regrets(self, items: Array, lower: Array, upper: Array) -> bool:
-        if (lower != upper).any() and self.problem.ceiling(*self._last) <= self.value:
-            return True
+        if (lower != upper).any():
+            ceilings = self.problem.ceilings(lower, upper, self._last, *self.types)
+            if ceilings.min() <= self.value:
+                return True
         found = self.problem.extremes(items, lower, upper, *self.types)
         return bool(regretted(lower[items], *found).any())
 

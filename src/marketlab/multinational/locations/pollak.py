@@ -5,6 +5,8 @@ whatever the elasticities, and far below it profit is concave if sourcing is the
 marginal values are bounded destination by destination, with no appeal to single crossing.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -69,10 +71,10 @@ class PollakProblem(Problem):
         earnings = self._earnings(z**self._theta * (sets @ self._reach))[0]
         return earnings @ self._demand - np.where(sets, self._fixed, 0).sum(axis=-1)
 
-    def extremes(
-        self, items: Array, lower: Array, upper: Array, *types: float
-    ) -> tuple[Array, Array, Array]:
-        reach = types[0] ** self._theta * self._reach
+    def _gains(self, items: Array, lower: Array, upper: Array, z: float) -> tuple[Array, Array]:
+        """Bound each item's gain in each destination, all over a box."""
+        self.evaluations += 4 * len(items)
+        reach = z**self._theta * self._reach
         own, others = reach[items], np.arange(self.size) != items[:, None]
         # The others' reach at each end of the box, by item and destination.
         least, most = ((flags & others) @ reach for flags in (lower, upper))
@@ -91,9 +93,34 @@ class PollakProblem(Problem):
                 flattest = np.minimum(slope, self._earnings(first)[1])
                 bound = np.maximum(flattest * step, self._rise(last, first - last + step))
                 worst[over] = np.minimum(worst[over], bound)
-        self.evaluations += 4 * len(items)
-        ends, fixed = self.values(np.array([lower, upper]), *types), self._fixed[items]
-        return ends, worst @ self._demand - fixed, best @ self._demand - fixed
+        return worst, best
 
-    def ceiling(self, ends: Array, worst: Array, best: Array) -> float:
-        return float(ends[0] + np.maximum(best, 0).sum())
+    def extremes(
+        self, items: Array, lower: Array, upper: Array, *types: float
+    ) -> tuple[Array, Array, Array]:
+        worst, best = np.array(self._gains(items, lower, upper, *types)) @ self._demand
+        ends, fixed = self.values(np.array([lower, upper]), *types), self._fixed[items]
+        return ends, worst - fixed, best - fixed
+
+    def ceilings(self, lower: Array, upper: Array, extremes: Any, *types: float) -> Array:
+        """Where profit is convex all over the box, its chord is a far closer bound than gains."""
+        (z,), items, corners = types, np.flatnonzero(lower != upper), np.array([lower, upper])
+        reach = z**self._theta * self._reach
+        own, (least, most) = reach[items], corners @ reach
+        span = own.sum(axis=0)
+        worst = best = self._rise(least, span) * own / np.where(span > 0, span, 1)
+        peak, trough = np.r_[self._turns, np.inf, np.inf][:2]
+        if (concave := (most > peak) & (least < trough)).any():
+            worst, best = np.where(concave, self._gains(items, lower, upper, z), best)
+        fixed = self._fixed[items]
+        room = np.maximum([best @ self._demand - fixed, fixed - worst @ self._demand], 0)
+        return self.values(corners, z) + room.sum(axis=1)
+
+    def beaten(self, low: float, high: float, lower: Array, upper: Array, wider: Array) -> bool:
+        # Gains rise with productivity, so a subset that wins at the top of a range wins all along
+        # it, and so does a superset that wins at the bottom.
+        for side, z in enumerate((high, low)):
+            rival = self.values(wider[:, side], z).max()
+            if self.ceilings(lower, upper, None, z)[side] < rival - 1e-9 * abs(rival):
+                return True
+        return False
