@@ -154,6 +154,11 @@ def test_a_cheap_location_is_seen_beside_a_vastly_dearer_one():
     assert firm.policy().cutoffs[0] ** 3 == pytest.approx(0.5 * 4 * (4 / 3) ** 3)
 
 
+def test_a_location_that_adds_nothing_beside_the_best_is_still_used_before_it():
+    firm = build(([[1], [0.01]], [1, 100], 1, 1), "ces", 1.5, 9)
+    assert firm.policy().sets.tolist() == [[False, False], [True, False], [False, True]]
+
+
 def test_labels_ranges_and_plot():
     costs = pd.DataFrame([[1, 2], [2, 1]], ["uk", "fr"], ["UK", "FR"])
     firm = FirmProblem(costs, {"fr": 9, "uk": 1})

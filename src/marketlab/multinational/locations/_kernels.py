@@ -163,7 +163,9 @@ def envelope(firm: Firm) -> Array:
         squeeze(firm, low, high, box, gains, work)
         # The margin is the left line's, since the right one's terms can be vastly larger.
         middle = best(firm, cut, box, cut * slope - cost + 1e-13 * (cut * slope + cost), work)
-        if len(middle) and slope < line(firm, middle, IN, total)[0] < steeper:
+        # A better set can be as steep as the right one, to rounding, but is always cheaper.
+        rise, price = line(firm, middle, IN, total)
+        if rise > slope and price < dearer:
             stack.append((cut, high, right, box))
             stack.append((low, cut, middle, box))
         else:
