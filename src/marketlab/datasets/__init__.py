@@ -1,5 +1,6 @@
 """Real data that ship with pyblp, and simulators of synthetic markets."""
 
+from marketlab.datasets.brands import synthetic_brands
 from marketlab.datasets.cars import blp_market, petrin_demand, petrin_market
 from marketlab.datasets.games import synthetic_plant_game
 from marketlab.datasets.locations import synthetic_multinationals
@@ -12,6 +13,7 @@ __all__ = [
     "petrin_demand",
     "petrin_market",
     "simulate_market",
+    "synthetic_brands",
     "synthetic_duopolies",
     "synthetic_multinationals",
     "synthetic_plant_game",
