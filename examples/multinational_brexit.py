@@ -37,9 +37,11 @@ changes = pd.DataFrame({name: each.to_frame().real_wage_change for name, each in
 print(ml.Table("Real wages after each step", changes, dict.fromkeys(steps, "+.2%")), end="\n\n")
 print(results["And fixed costs"], end="\n\n")
 
-figure, axes = plt.subplots(2, 3, figsize=(16, 8), sharex="row", layout="constrained")
-for (name, result), (wages, plants) in zip(results.items(), axes.T):
-    result.plot(ax=wages).set_xlabel(f"%, after step: {name.lower()}")
+figure = plt.figure(figsize=(11, 11), layout="constrained")
+for row, (name, result) in zip(figure.subfigures(3), results.items()):
+    row.suptitle(name, fontweight="bold")
+    wages, plants = row.subplots(1, 2)
+    result.plot(ax=wages)
     result.plot_affiliates(ax=plants)
 path = sys.argv[1] if sys.argv[1:] else "multinational_brexit.png"
 figure.savefig(path, dpi=120)

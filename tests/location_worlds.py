@@ -87,40 +87,33 @@ def accounts(given, wage, index, entrants, spending=None):
     markup, tariff = sigma / (sigma - 1), given["tariff"]
     every = np.array(list(itertools.product([False, True], repeat=count)))
     income = wage * table["labour"].values
-    # Sales for each unit of spending need the sets, which need spending: rebates close the loop.
-    guess = income if spending is None else spending
-    for _ in range(200):
-        flows, plants, cutoff = np.zeros((count,) * 3), np.zeros((count,) * 2), np.zeros(count)
-        bills, survival = plants.copy(), cutoff.copy()
-        for i, home in enumerate(table.itertuples()):
-            open_to = np.isfinite(given["fixed_cost"][i])
-            sets = every[~every[:, ~open_to].any(axis=1)]
-            each = wage * home.plant_cost * np.where(open_to, given["fixed_cost"][i], 0)
-            making = given["production_cost"][i] * wage / table["productivity"].values
-            terms = (
-                sets[:, :, None] * (making[:, None] * given["trade_cost"] * (1 + tariff)) ** -theta
-            )
-            with np.errstate(all="ignore"):
-                prices = markup * terms.sum(axis=1) ** (-1 / theta)
-                shares = np.nan_to_num(terms / terms.sum(axis=1, keepdims=True))
-                revenue = guess * (prices / index) ** (1 - sigma)
-                lines, fixed = revenue.sum(axis=1) / sigma, sets @ each
-                even = np.nanmin(fixed / lines) ** (1 / (sigma - 1))
-            least = home.firm_productivity
-            z, weight, best = _firms(lines, fixed, least, given["productivity_shape"], sigma)
-            sizes = np.bincount(best, weight * z ** (sigma - 1), len(sets))
-            flows[i] = np.einsum("s,sln,sn->ln", sizes, shares, revenue)
-            plants[i] = np.bincount(best, weight, len(sets)) @ sets
-            bills[i], cutoff[i], survival[i] = (
-                plants[i] * each,
-                max(even, least),
-                weight @ (best > 0),
-            )
-        trade = np.tensordot(entrants, flows, 1)
-        duty = trade / markup * tariff / (1 + tariff) * (given["tariff_revenue"] == "rebated")
-        if spending is not None or np.allclose(guess, income + duty.sum(axis=0), 1e-12, 0):
-            break
-        guess = income + duty.sum(axis=0)
+    spending = income if spending is None else spending
+    flows, plants, cutoff = np.zeros((count,) * 3), np.zeros((count,) * 2), np.zeros(count)
+    bills, survival = plants.copy(), cutoff.copy()
+    for i, home in enumerate(table.itertuples()):
+        open_to = np.isfinite(given["fixed_cost"][i])
+        sets = every[~every[:, ~open_to].any(axis=1)]
+        each = wage * home.plant_cost * np.where(open_to, given["fixed_cost"][i], 0)
+        making = given["production_cost"][i] * wage / table["productivity"].values
+        terms = sets[:, :, None] * (making[:, None] * given["trade_cost"] * (1 + tariff)) ** -theta
+        with np.errstate(all="ignore"):
+            prices = markup * terms.sum(axis=1) ** (-1 / theta)
+            shares = np.nan_to_num(terms / terms.sum(axis=1, keepdims=True))
+            revenue = spending * (prices / index) ** (1 - sigma)
+            lines, fixed = revenue.sum(axis=1) / sigma, sets @ each
+            even = np.nanmin(fixed / lines) ** (1 / (sigma - 1))
+        least = home.firm_productivity
+        z, weight, best = _firms(lines, fixed, least, given["productivity_shape"], sigma)
+        sizes = np.bincount(best, weight * z ** (sigma - 1), len(sets))
+        flows[i] = np.einsum("s,sln,sn->ln", sizes, shares, revenue)
+        plants[i] = np.bincount(best, weight, len(sets)) @ sets
+        bills[i], cutoff[i], survival[i] = (
+            plants[i] * each,
+            max(even, least),
+            weight @ (best > 0),
+        )
+    trade = np.tensordot(entrants, flows, 1)
+    duty = trade / markup * tariff / (1 + tariff) * (given["tariff_revenue"] == "rebated")
     entry = wage * table["entry_cost"].values
     return SimpleNamespace(
         flows=entrants[:, None, None] * flows,
@@ -129,7 +122,7 @@ def accounts(given, wage, index, entrants, spending=None):
         survival=survival,
         profit=flows.sum(axis=(1, 2)) / sigma - bills.sum(axis=1),
         entry=entry,
-        spending=guess,
+        spending=income + duty.sum(axis=0),
         sold=trade.sum(axis=0),
         duty=duty.sum(axis=0),
         income=income,
@@ -138,10 +131,11 @@ def accounts(given, wage, index, entrants, spending=None):
 
 
 def confirm(given, equilibrium):
-    """Assert that it is one, from its wages, price indices and entrants alone."""
+    """Assert that it is one, from its wages, price indices and entrants, and any rebates."""
     data = equilibrium.data
     entrants = data["entrants"].values
-    found = accounts(given, data["wage"].values, data["price_index"].values, entrants)
+    spending = data["spending"].values if given["tariff_revenue"] == "rebated" else None
+    found = accounts(given, data["wage"].values, data["price_index"].values, entrants, spending)
     close = np.testing.assert_allclose
     assert (entrants >= 0).all()
     assert (found.profit < found.entry * (1 + 1e-8)).all()

@@ -195,5 +195,10 @@ def test_many_noisy_worlds(seed):
     options = dict(sourcing_elasticity=[4.5, 2.5, 7.7][seed % 3], fixed_costs=seed % 4 > 0)
     world = ml.datasets.synthetic_multinationals(9, seed=seed, **options)
     pairs = noisy(world, seed, 0.3)
+    if seed in (8, 20):
+        # One country's foreign profits pay for more than it imports, even as its exports vanish.
+        with pytest.raises(ml.ConvergenceError, match="no deficits"):
+            LocationModel.calibrate(world.countries, pairs, FORMULA, **options)
+        return
     model = LocationModel.calibrate(world.countries, pairs, FORMULA, **options)
     assert_targets_met(model, world.countries, pairs, MATRICES[: 2 + options["fixed_costs"]])

@@ -36,6 +36,9 @@ def test_three_frictions_between_groups(result):
     plants = result.affiliates()
     assert plants.loc[("EU", "a"), "after"] == pytest.approx(after["affiliates"][1:3, 0].sum())
     assert plants["before"].sum() == pytest.approx(before["affiliates"].sum())
+    assert result.affiliates({"others": "a"})["before"].sum() == pytest.approx(
+        plants["before"].sum()
+    )
     assert_allclose(result.data["baseline_flows"], before["flows"])
 
 

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _CHANGES = ("real_wage", "real_income", "wage", "price_index", "entrants")
-_REST = "rest of the world"
 
 
 class LocationCounterfactual(Saveable, Summarised):
@@ -90,7 +89,10 @@ class LocationCounterfactual(Saveable, Summarised):
         taken = np.zeros(countries.count, dtype=bool)
         for name in sorted(flags, key=lambda name: flags[name].sum()):
             flags[name], taken = flags[name] & ~taken, taken | flags[name]
-        return {name: each for name, each in (flags | {_REST: ~taken}).items() if each.any()}
+        rest = "others"
+        while rest in flags:
+            rest = f"all {rest}"
+        return {name: each for name, each in (flags | {rest: ~taken}).items() if each.any()}
 
     def affiliates(self, groups: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """Return the mass of plants by their headquarters and host, as in the paper's Figure 12.
@@ -118,7 +120,10 @@ class LocationCounterfactual(Saveable, Summarised):
         table.columns = table.columns.str.removesuffix("_change").str.replace("_", " ")
         plants.columns = plants.columns.str.replace("_", " ")
         plants.index = _pairs(plants.index)
-        note = "Affiliates are foreign firms' plants in the country."
+        note = (
+            "The world's wage bill is the numeraire, or each unlinked bloc's. Affiliates are "
+            "foreign firms' plants in the country."
+        )
         if not np.isfinite(table.values).all():
             note += " Where there were none before, a change is blank or infinite."
         formats = {"relative change": "+.2%"}

@@ -9,7 +9,14 @@ from marketlab.errors import ConvergenceError, listing
 from marketlab.multinational.locations.calibration import Calibration
 from marketlab.multinational.locations.economy import Economy, State, Totals
 from marketlab.multinational.locations.gravity_gap import GravityGap, Tangent
-from marketlab.multinational.locations.newton import TOLERANCE, Point, find_root, one_thread
+from marketlab.multinational.locations.newton import (
+    REFRESH,
+    TOLERANCE,
+    Pace,
+    Point,
+    find_root,
+    one_thread,
+)
 from marketlab.multinational.locations.targets import Targets, log_odds
 from marketlab.multinational.locations.unknowns import (
     BORDERS,
@@ -25,10 +32,18 @@ from marketlab.numerics.executors import Executor
 #: The target that each row of unknowns mainly serves. The borders serve domestic shares.
 _BY_COUNTRY = ("spending", "the wage", "outward affiliate sales", "survival")
 #: Each attempt's rounds of adjustment, and the largest gap at which Newton's method takes over.
-_ATTEMPTS = ((20, 0.7), (200, 0.1))
+_ATTEMPTS = ((32, 0.3), (200, 0.05))
 _NEWTON_STEPS = 80
 #: Adjustment acts on no more of a gap than this, in logs.
 _LARGEST_GAP = 2.0
+_NO_DEFICITS = (
+    "The model has no deficits, so a country's exports and foreign profits must pay for its "
+    "imports and for the profits of the affiliates that it hosts."
+)
+_TOO_FAR_APART = (
+    "The model ties the matrices together, so their gravity coefficients cannot be too far apart. "
+    "Fewer terms may help."
+)
 
 
 class _Outcome(NamedTuple):
@@ -101,12 +116,14 @@ class _System:
         tail, costs = shape / (sigma - 1), max(theta, shape)
         elasticities = np.array([tail, costs, costs, -tail, -costs, -costs, -tail])
         parts = np.array([0.5, 0.3, 0.3, 0.5, 0.3, 0.2, 0.3])
-        speeds = (parts / elasticities)[: len(guess.levels), None]
-        for _ in range(rounds):
-            gaps = np.nan_to_num(self.gaps(self.outcome(guess, self.policies(guess))))
+        speeds, pace = (parts / elasticities)[: len(guess.levels), None], Pace()
+        for count in range(rounds):
+            if count % REFRESH == 0:
+                policies = self.policies(guess)
+            gaps = np.nan_to_num(self.gaps(self.outcome(guess, policies)))
             if np.abs(gaps).max() < closeness:
                 break
-            move = speeds * np.clip(gaps, -_LARGEST_GAP, _LARGEST_GAP)
+            move = speeds * pace(gaps.clip(-_LARGEST_GAP, _LARGEST_GAP))
             guess = Unknowns(guess.levels - move, guess.slopes)
         return guess
 
@@ -117,12 +134,12 @@ class _System:
         names = [f"{row} in {place}" for row in rows for place in places]
         names += [f"{term} in the gravity of {title}" for title in titles for term in terms]
         errors = np.nan_to_num(np.abs(found.residuals[: len(names)]), nan=np.inf)
+        worst = np.argsort(-errors)[:4]
+        cause = _NO_DEFICITS if worst[0] < self.idle.size else _TOO_FAR_APART
         return ConvergenceError(
             f"The targets could not all be met. The largest error is {found.size:.2g} in logs, and "
-            f"the worst are {listing(names[k] for k in np.argsort(-errors)[:4])}. The model has no "
-            "deficits, so a country's exports and foreign profits must pay for its imports and for "
-            "the profits of the affiliates that it hosts. Check those data, or try other "
-            "elasticities."
+            f"the worst are {listing(names[k] for k in worst)}. {cause} Check those data, or try "
+            "other elasticities."
         )
 
 

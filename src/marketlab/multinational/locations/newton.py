@@ -14,6 +14,8 @@ from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import _with_progress
 
 TOLERANCE = 1e-10
+#: In the approach to a root, firms' sets are solved again once in so many rounds.
+REFRESH = 4
 #: A search goes on to this if it can, so that a root is not on the edge of the tolerance.
 _AIM = 1e-12
 _DIFFERENCE = 1e-7
@@ -21,6 +23,12 @@ _DIFFERENCE = 1e-7
 _BRISK = 0.3
 #: A search has stalled if so many steps leave more than this fraction of the error.
 _PATIENCE, _STALLED = 12, 0.95
+#: A step is corrected up to so many times, while each cuts the error by this factor.
+_CORRECTIONS, _WORTHWHILE = 12, 0.8
+#: A step that keeps less of its promise than the first shrinks the region. The second widens it.
+_POOR, _GOOD = 0.25, 0.75
+_DAMPINGS = np.geomspace(1e-20, 1e12, 400)[:, None]
+_Stepper = Callable[[Array, float], Array]
 
 
 class Point(NamedTuple):
@@ -88,6 +96,19 @@ def find_root(
         slopes = (np.array(moved) - at.residuals).T / _DIFFERENCE
         return np.nan_to_num(slopes, posinf=0, neginf=0)
 
+    def refine(at: Point, step: Array, solve: _Stepper, radius: float) -> Array:
+        """Correct a step for curvature with the sets held, which costs far less than a visit."""
+        left = residuals(at.x + step, at.policies)
+        for _ in range(_CORRECTIONS):
+            if not (_AIM < np.abs(left).max() < np.inf and np.linalg.norm(step) < radius):
+                break
+            better = step + solve(left, radius - float(np.linalg.norm(step)))
+            rest = residuals(at.x + better, at.policies)
+            if not np.linalg.norm(rest) < _WORTHWHILE * np.linalg.norm(left):
+                break
+            step, left = better, rest
+        return step
+
     with one_thread(), np.errstate(all="ignore"):
         point, radius, jacobian, fresh, norms = visit(start), 1.0, None, False, []
         for count in _with_progress(range(limit), label, limit):
@@ -97,12 +118,15 @@ def find_root(
                 break
             if jacobian is None:
                 jacobian, fresh = differentiate(point), True
-            step = _step(jacobian, point.residuals, radius)
+            solve = _stepper(jacobian)
+            step = solve(point.residuals, radius)
+            promised = point.residuals + jacobian @ step
+            step = refine(point, step, solve, radius)
             trial, expected = visit(point.x + step), point.residuals + jacobian @ step
-            kept = (point.norm**2 - trial.norm**2) / (point.norm**2 - expected @ expected)
-            if kept > 0.75:
+            kept = (point.norm**2 - trial.norm**2) / (point.norm**2 - promised @ promised)
+            if kept > _GOOD:
                 radius = max(radius, 2 * float(np.linalg.norm(step)))
-            elif fresh and not kept > 0.25:
+            elif fresh and not kept > _POOR:
                 radius = float(np.linalg.norm(step)) / 3
             if trial.norm < _BRISK * point.norm:
                 jacobian = jacobian + np.outer(trial.residuals - expected, step / (step @ step))
@@ -116,10 +140,14 @@ def find_root(
     return point
 
 
-def _step(jacobian: Array, residuals: Array, radius: float) -> Array:
-    """The least-squares step, damped as little as will keep it within the radius."""
+def _stepper(jacobian: Array) -> _Stepper:
+    """Least-squares steps, damped as little as will keep them within a radius."""
     left, values, right = np.linalg.svd(jacobian, full_matrices=False)
-    dampings = np.geomspace(1e-20, 1e12, 400)[:, None]
-    steps = -values * (residuals @ left) / (values**2 + dampings)
-    short = np.linalg.norm(steps, axis=1) <= radius
-    return steps[np.argmax(short) if short.any() else -1] @ right
+    gains = values / (values**2 + _DAMPINGS)
+
+    def solve(residuals: Array, radius: float) -> Array:
+        steps = -gains * (residuals @ left)
+        short = np.linalg.norm(steps, axis=1) <= radius
+        return steps[np.argmax(short) if short.any() else -1] @ right
+
+    return solve

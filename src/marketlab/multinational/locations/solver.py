@@ -6,7 +6,14 @@ from scipy.sparse.csgraph import connected_components
 from marketlab.errors import ConvergenceError, SpecificationError, listing
 from marketlab.multinational.countries import Countries
 from marketlab.multinational.locations.economy import Economy, State
-from marketlab.multinational.locations.newton import TOLERANCE, Pace, Point, find_root, one_thread
+from marketlab.multinational.locations.newton import (
+    REFRESH,
+    TOLERANCE,
+    Pace,
+    Point,
+    find_root,
+    one_thread,
+)
 from marketlab.multinational.locations.twins import Twins
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor
@@ -67,9 +74,11 @@ class _Solver:
         # Roughly, the elasticity of labour demand to the wage. That of spending is the tail.
         stiffness = 1 + max(economy.theta, economy.shape)
         pace = Pace()
-        for _ in range(rounds):
+        for count in range(rounds):
             state = self.twins.level(state)
-            gaps = self.gaps(state, economy.policies(state, self.executor))
+            if count % REFRESH == 0:
+                policies = economy.policies(state, self.executor)
+            gaps = self.gaps(state, policies)
             gaps = np.nan_to_num(gaps, posinf=_LARGEST_GAP, neginf=-_LARGEST_GAP)
             entry, goods, labour = gaps
             # A loss matters less as entry nears 0.

@@ -104,7 +104,7 @@ def read_targets(
         countries.refuse(name, ~(np.diag(values) > 0), "positive within a country")
         countries.refuse(name, ~((values >= 0) & (values < np.inf)), "zero or more")
     for name, axis in (("Total imports", 0), ("Total exports", 1)):
-        countries.refuse(name, ~(matrices["trade"] * abroad).any(axis=axis), "positive")
+        countries.refuse(name, (matrices["trade"] * abroad).sum(axis=axis) == 0, "positive")
     survival, entrants = np.ones((2, countries.count))
     if "affiliates" in matrices:
         plants, sales = (matrices[name] * abroad for name in ("affiliates", "affiliate_sales"))
