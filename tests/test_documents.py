@@ -74,6 +74,22 @@ def test_the_guide_to_subsets_runs():
     assert (names["policy"](1.0) == names["best"].chosen).all()
 
 
+def test_the_guide_to_multinationals_recovers_the_frictions_behind_the_sample():
+    names = run_blocks([ROOT / "docs" / "locations.md"])
+    errors = names["model"].calibration.elasticities - names["world"].elasticities
+    assert errors.abs().values.max() < 1e-8
+    assert names["result"].to_frame()["real_wage_change"].idxmin() == "c04"
+
+
+@pytest.mark.slow
+def test_each_step_of_the_brexit_example_costs_britain_more(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["", str(tmp_path / "figure.png")])
+    names = runpy.run_path(ROOT / "examples" / "multinational_brexit.py")
+    first, second, third = names["changes"].loc["UK"]
+    assert 0 > first > second > third
+    assert (tmp_path / "figure.png").exists()
+
+
 @pytest.mark.parametrize("page", ["reading", "saving", "export"])
 def test_the_guide_to_files_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
