@@ -145,7 +145,28 @@ def portfolios():
     }
 
 
-MAKERS = industry, games, portfolios
+def locations():
+    world = ml.datasets.synthetic_multinationals(5)
+    model = ml.multinational.LocationModel.calibrate(world.countries, world.pairs, "log(distance)")
+    frictions = ml.multinational.Frictions(groups={"bloc": ["c02", "c03"]})
+    frictions = frictions.on_trade(0.1, "c01", "bloc").on_production(np.inf, "c04", "c05")
+    schedule = ml.TariffSchedule().on_goods(0.05, importer="c01")
+    result = ml.counterfactual(model, schedule, frictions=frictions)
+    firm = result.before.firm("c01")
+    pairs = world.pairs.query("origin != destination")
+    return {
+        "choice": firm.solve(3.0),
+        "policy_function": firm.policy(),
+        "firm_problem": firm,
+        "gravity_fit": ml.multinational.gravity(pairs, "trade", "log(distance)", absorb="origin"),
+        "frictions": frictions,
+        "location_model": model,
+        "location_equilibrium": result.before,
+        "location_counterfactual": result,
+    }
+
+
+MAKERS = industry, games, portfolios, locations
 
 
 def build(*makers):
@@ -185,6 +206,11 @@ def new_work(subject):
         return [ml.counterfactual(subject.model, schedule, draws=2).to_frame()]
     if isinstance(subject, ml.entry.PlantEstimate | ml.entry.PortfolioEstimate):
         return [subject.moments(), subject.refine().to_frame()]
+    if isinstance(subject, ml.multinational.FirmProblem):
+        return [subject.policy().to_frame()]
+    if isinstance(subject, ml.LocationCounterfactual):
+        frictions = ml.multinational.Frictions().on_fixed_costs(0.17)
+        return [ml.counterfactual(subject.after.model, frictions=frictions).to_frame()]
     return []
 
 
