@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,22 @@ class StoredFormula(str):
                 f"The formula {self!r} came from a saved file, and could run code, so it is not "
                 "evaluated. If you trust it, type it into a new cost function and fit that."
             )
+
+
+class _Labels(pd.Categorical):
+    """Categories that compare by label with any others, as in I(origin == country).
+
+    Pooling two columns' categories instead would give each of them empty dummies.
+    """
+
+    def __eq__(self, other: Any) -> Any:
+        if isinstance(other, pd.Categorical):
+            other = other.set_categories(self.categories)
+            return (self.codes == other.codes) & (self.codes >= 0)
+        return super().__eq__(other)
+
+    def __ne__(self, other: Any) -> Any:
+        return ~(self == other)
 
 
 def evaluate(
@@ -97,7 +114,7 @@ def _prepared(values: pd.Series, formula: str) -> pd.Series:
         plain = isinstance(values.dtype, np.dtype) and values.dtype.kind != "b"
         return values if plain else values.astype(float)
     if isinstance(values.dtype, pd.CategoricalDtype):
-        return values.cat.remove_unused_categories()
+        return pd.Series(_Labels(values.cat.remove_unused_categories()))
     levels = pd.Series(values.dropna().unique(), dtype=object)
     numeric = pd.to_numeric(levels, errors="coerce").notna()
     if numeric.mean() > 0.5 and not re.search(rf"C\(\s*`?{re.escape(str(values.name))}", formula):
@@ -108,4 +125,4 @@ def _prepared(values: pd.Series, formula: str) -> pd.Series:
             f"Column {values.name!r} holds numbers as text{example}. Convert it with "
             f"pandas.to_numeric, or write C({values.name}) if they are categories."
         )
-    return values.astype("category")
+    return pd.Series(_Labels(values.astype("category")))
