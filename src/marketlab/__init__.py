@@ -31,6 +31,7 @@ from marketlab.model.market import Market
 from marketlab.model.regression import Regression
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.views import Firm, Plant, Product
+from marketlab.policy.brands.result import BrandCounterfactual
 from marketlab.policy.comparison import Comparison, compare_scenarios
 from marketlab.policy.counterfactual import counterfactual
 from marketlab.policy.locations import LocationCounterfactual
@@ -54,6 +55,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Bertrand",
+    "BrandCounterfactual",
     "Comparison",
     "Conduct",
     "ConductTest",

@@ -1,5 +1,9 @@
 """Two quantitative models of multinational production and trade."""
 
+from marketlab.multinational.brands.agreements import Agreements
+from marketlab.multinational.brands.model import BrandModel
+from marketlab.multinational.brands.parameters import BrandParameters
+from marketlab.multinational.brands.sales import BrandSales
 from marketlab.multinational.gravity import GravityFit, gravity
 from marketlab.multinational.locations.calibration import Calibration
 from marketlab.multinational.locations.equilibrium import LocationEquilibrium
@@ -8,6 +12,10 @@ from marketlab.multinational.locations.frictions import Frictions
 from marketlab.multinational.locations.model import LocationModel
 
 __all__ = [
+    "Agreements",
+    "BrandModel",
+    "BrandParameters",
+    "BrandSales",
     "Calibration",
     "FirmProblem",
     "Frictions",

@@ -38,10 +38,10 @@ def map_tasks(
 ) -> list[Result]:
     """Apply a function to every task, and return the results in the tasks' order."""
     if executor is None:
-        return [function(task) for task in _with_progress(tasks, label, len(tasks))]
+        return [function(task) for task in with_progress(tasks, label, len(tasks))]
     _check(executor)
     with _submitted(function, tasks, executor) as futures:
-        return [future.result() for future in _with_progress(futures, label, len(tasks))]
+        return [future.result() for future in with_progress(futures, label, len(tasks))]
 
 
 def map_long(
@@ -84,7 +84,7 @@ def map_long(
             todo = [tasks[k] for k in missing]
             futures = stack.enter_context(_submitted(function, todo, executor))
             arrivals = _as_they_finish(futures, missing, executor)
-        for k, result in _with_progress(arrivals, label, len(tasks), len(results)):
+        for k, result in with_progress(arrivals, label, len(tasks), len(results)):
             # One layout, so that sums round alike whether a result was computed or loaded.
             results[k] = np.array(result, dtype=float, order="C")
             if saved is not None:
@@ -208,7 +208,7 @@ def _submit_to_dask(function: Any, tasks: Sequence[Any], client: Any, stack: Exi
     return futures
 
 
-def _with_progress(items: Iterable[Any], label: str, total: int, done: int = 0) -> Any:
+def with_progress(items: Iterable[Any], label: str, total: int, done: int = 0) -> Any:
     """Show a bar to someone who is watching, once the work has taken two seconds."""
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
     if total < 2 or not watched:

@@ -13,7 +13,7 @@ class LogNormal:
     """`mean` and `sd` are those of the log. A mean of minus infinity is a cost of nothing."""
 
     mean: Array | float
-    sd: float
+    sd: Array | float
 
     def _score(self, x: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):

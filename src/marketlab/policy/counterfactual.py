@@ -8,9 +8,12 @@ from marketlab.entry.plants.model import PlantModel
 from marketlab.entry.portfolio.model import PortfolioModel
 from marketlab.errors import EquilibriumWarning, SpecificationError, listing, warn
 from marketlab.model.tariffs import TariffSchedule, check_schedule
+from marketlab.multinational.brands.agreements import Agreements, check_agreements
+from marketlab.multinational.brands.model import BrandModel
 from marketlab.multinational.locations.frictions import Frictions, check_frictions
 from marketlab.multinational.locations.model import LocationModel
 from marketlab.numerics.executors import Executor
+from marketlab.policy.brands.result import BrandCounterfactual
 from marketlab.policy.locations import LocationCounterfactual
 from marketlab.policy.portfolio.result import PortfolioCounterfactual
 from marketlab.policy.relocation.result import CounterfactualBounds
@@ -74,6 +77,21 @@ def counterfactual(
 ) -> LocationCounterfactual: ...
 
 
+@overload
+def counterfactual(
+    model: BrandModel,
+    schedule: TariffSchedule | None = None,
+    *,
+    agreements: Agreements | None = None,
+    method: Literal["hat", "expected"] = "hat",
+    scale: bool = True,
+    draws: int = 1000,
+    seed: int = 0,
+    executor: Executor | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+) -> BrandCounterfactual: ...
+
+
 def counterfactual(
     model: Any,
     schedule: TariffSchedule | None = None,
@@ -93,6 +111,9 @@ def counterfactual(
     labour_share: float | None = None,
     by: str | None = None,
     frictions: Frictions | None = None,
+    agreements: Agreements | None = None,
+    method: Literal["hat", "expected"] | None = None,
+    scale: bool | None = None,
     checkpoint: str | PathLike[str] | None = None,
 ) -> Any:
     """Solve for prices, quantities and welfare under a policy (Duarte et al. 2026, section 6).
@@ -108,7 +129,9 @@ def counterfactual(
     `accounting` need a Supply, and those from `relocation` on an entry model.
 
     Given a `multinational.LocationModel`, wages, entry and plants adjust in every country, and the
-    result is a `LocationCounterfactual` (Arkolakis, Eckert and Shi 2023, section 6).
+    result is a `LocationCounterfactual` (Arkolakis, Eckert and Shi 2023, section 6). Given a
+    `multinational.BrandModel`, sourcing, sales and the models on offer adjust, and the result is a
+    `BrandCounterfactual` (Head and Mayer 2018, section 6).
 
     Args:
         model: A Supply, from `Supply.fit`, `Supply.calibrate` or a conduct test; or an entry or
@@ -133,20 +156,27 @@ def counterfactual(
         executor: Spreads many markets, or parameter points, over a `concurrent.futures` executor
             or a Dask client.
         relocation: Whether plants can open and close, as by default. If not, only sales adjust.
-        draws: How many draws to average over: by default 10 of a PlantModel's fixed costs, or 100
-            of a PortfolioModel's shocks and offers.
+        draws: How many draws to average over: by default 10 of a PlantModel's fixed costs, 100
+            of a PortfolioModel's shocks and offers, or 1,000 of a BrandModel's entry costs.
         seed: Sets those draws: 0 by default.
         labour_share: The fraction of variable cost that is labour income: 0.2 by default.
         by: The column, such as "brand", that groups a PortfolioModel's products in the results.
             By default, the firm.
         frictions: Changes to a LocationModel's costs of trade and of producing abroad.
+        agreements: The deep agreements made or ended, in a BrandModel.
+        method: How a BrandModel is solved. "hat", the default, is exact hat algebra: it starts from
+            the data, and holds brand entry and zero flows fixed. "expected" takes differences in
+            the fitted model's expected values, with brand entry.
+        scale: Whether a BrandModel's costs move with each country's output, as by default.
         checkpoint: A file that keeps finished work, so that a run that is stopped can resume.
 
     Raises:
         ConvergenceError: If any market has no equilibrium that can be verified.
     """
     changes = dict(markets=markets, owners=owners, add=add, withdraw=withdraw, freeze=freeze)
+    options: dict[str, Any]
     options = dict(relocation=relocation, draws=draws, seed=seed, labour_share=labour_share, by=by)
+    options |= dict(method=method, scale=scale)
     given: dict[str, Any] = {name: each for name, each in options.items() if each is not None}
     used = {name: each is not None for name, each in (changes | options).items()} | {
         "cost_change": not isinstance(cost_change, int | float) or cost_change != 0,
@@ -154,24 +184,32 @@ def counterfactual(
         "accounting": accounting != "integral",
         "checkpoint": checkpoint is not None,
         "frictions": frictions is not None,
+        "agreements": agreements is not None,
     }
     _check_arguments(model, [name for name in used if used[name]])
-    if isinstance(schedule, Frictions):
-        raise SpecificationError("Pass Frictions by name, as frictions=.")
+    if isinstance(schedule, Frictions | Agreements):
+        name = type(schedule).__name__
+        raise SpecificationError(f"Pass {name} by name, as {name.lower()}=.")
     schedule = check_schedule(schedule)
     if isinstance(model, LocationModel):
         return LocationCounterfactual(model, schedule, check_frictions(frictions), executor)
     if isinstance(model, PlantModel):
         return CounterfactualBounds(Experiment(model, schedule, **given), executor, checkpoint)
     if isinstance(model, PortfolioModel):
-        bounds = PortfolioCounterfactual(model, schedule, executor, checkpoint, **given)
-        for message in bounds.warnings:
-            warn(message, EquilibriumWarning)
-        return bounds
+        return _cautioned(PortfolioCounterfactual(model, schedule, executor, checkpoint, **given))
+    if isinstance(model, BrandModel):
+        policy = schedule, check_agreements(agreements)
+        return _cautioned(BrandCounterfactual(model, *policy, executor, checkpoint, **given))
     copies = copy.deepcopy((markets, owners, cost_change, add, withdraw, freeze))
     result = Counterfactual(model, Scenario(schedule, *copies, sales_abroad, accounting), executor)
     for message, category in result._cautions:
         warn(message, category)
+    return result
+
+
+def _cautioned(result: PortfolioCounterfactual | BrandCounterfactual) -> Any:
+    for message in result.warnings:
+        warn(message, EquilibriumWarning)
     return result
 
 
@@ -181,6 +219,7 @@ _TAKES = {
     PlantModel: "relocation draws seed labour_share checkpoint",
     PortfolioModel: "by draws seed checkpoint",
     LocationModel: "frictions",
+    BrandModel: "agreements method scale draws seed checkpoint",
 }
 
 

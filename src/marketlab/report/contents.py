@@ -17,12 +17,14 @@ from marketlab.selection.result import ConductTest
 #: The attributes under which a step holds those before it, and what a report calls each.
 _ROLES = {
     "market": "Data",
+    "sales": "Data",
     "demand": "Demand",
     "supply": "Supply",
     "game": "Game",
     "model": "Model",
     "schedule": "Policy",
     "frictions": "Frictions",
+    "agreements": "Agreements",
 }
 
 

@@ -55,6 +55,14 @@ from marketlab.model.rules import Rule
 from marketlab.model.sample import Sample
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.wedges import Wedges
+from marketlab.multinational.brands.agreements import Agreements, Treaty
+from marketlab.multinational.brands.baselines import Expected, Layout
+from marketlab.multinational.brands.findings import Findings
+from marketlab.multinational.brands.model import BrandModel
+from marketlab.multinational.brands.pairs import PairTable
+from marketlab.multinational.brands.parameters import BrandParameters
+from marketlab.multinational.brands.sales import BrandSales
+from marketlab.multinational.brands.world import World
 from marketlab.multinational.countries import Countries
 from marketlab.multinational.gravity_fit import GravityFit
 from marketlab.multinational.locations.calibration import Calibration
@@ -65,6 +73,8 @@ from marketlab.multinational.locations.frictions import FrictionChange, Friction
 from marketlab.multinational.locations.model import LocationModel
 from marketlab.numerics.arrays import Groups
 from marketlab.numerics.iv import IVDesign, IVFit, Variables
+from marketlab.policy.brands.result import BrandCounterfactual
+from marketlab.policy.brands.simulation import Means
 from marketlab.policy.comparison import Comparison
 from marketlab.policy.locations import LocationCounterfactual
 from marketlab.policy.portfolio.result import PortfolioCounterfactual
@@ -209,6 +219,37 @@ KINDS = (
     Kind("friction change", FrictionChange, "friction rate origins destinations reciprocal"),
     Kind(
         "location counterfactual", LocationCounterfactual, "model schedule frictions before after"
+    ),
+    Kind("brand sales", BrandSales, "_quantity _countries _ids _pairs"),
+    Kind("pair table", PairTable, "table countries periods columns rows"),
+    Kind(
+        "brand parameters",
+        BrandParameters,
+        "sourcing_elasticity scale_elasticity headquarters_share brand_cost_sd segments _demand "
+        "_spread _frictions",
+    ),
+    Kind(
+        "brand model",
+        BrandModel,
+        "sales parameters period _layout _segments _left_out _observed _findings",
+    ),
+    Kind("brand layout", Layout, "period brands plants markets present other_flows"),
+    Kind(
+        "brand world",
+        World,
+        "brand origin chances output other_output size models appeal index theta eta spread",
+    ),
+    Kind("expected brands", Expected, "world model_profit entry_index"),
+    Kind(
+        "brand findings", Findings, "regressions estimates expected log_frictions log_costs network"
+    ),
+    Kind("agreements", Agreements, "_groups _changes"),
+    Kind("treaty", Treaty, "made countries partners"),
+    Kind("brand means", Means, "flows offered present prices surplus cycling cycled change"),
+    Kind(
+        "brand counterfactual",
+        BrandCounterfactual,
+        "model schedule agreements method scale draws seed _moved _means",
     ),
     Kind("grid test", GridTest, "moments grid test names"),
     Kind("grid", Grid, "axes shape size free"),

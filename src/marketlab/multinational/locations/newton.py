@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from marketlab.numerics.arrays import Array
-from marketlab.numerics.executors import _with_progress
+from marketlab.numerics.executors import with_progress
 
 TOLERANCE = 1e-10
 #: In the approach to a root, firms' sets are solved again once in so many rounds.
@@ -111,7 +111,7 @@ def find_root(
 
     with one_thread(), np.errstate(all="ignore"):
         point, radius, jacobian, fresh, norms = visit(start), 1.0, None, False, []
-        for count in _with_progress(range(limit), label, limit):
+        for count in with_progress(range(limit), label, limit):
             norms.append(point.norm)
             stalled = count >= _PATIENCE and point.norm > _STALLED * norms[count - _PATIENCE]
             if stalled or not _AIM < point.size < np.inf:

@@ -1,0 +1,1 @@
+"""Brands that source, sell and enter across countries (Head and Mayer 2018)."""

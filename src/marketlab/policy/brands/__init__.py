@@ -1,0 +1,1 @@
+"""Counterfactuals in the model of brands."""
