@@ -68,7 +68,7 @@ class PolicyFunction(Saveable, Summarised):
         )
         return Summary(f"Policy function with {counted(len(self.cutoffs), 'cut-off')}", shown)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the types that take each item, in the order in which items are first taken."""
         used = np.flatnonzero(self.sets.any(axis=0))
         used = used[np.argsort(self.sets[:, used].argmax(axis=0), kind="stable")]

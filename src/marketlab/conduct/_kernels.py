@@ -5,17 +5,11 @@ side in one matrix: row j holds its entries for the products of its own firm, fr
 """
 
 import numpy as np
-from numba import njit
 
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 
-_OPTIONS = {
-    "fastmath": {"reassoc", "contract"},
-    "error_model": "numpy",
-    "nogil": True,
-    "cache": True,
-}
-_compiled = njit(**_OPTIONS)  # type: ignore[call-overload]
+_compiled = compiler(fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 @_compiled

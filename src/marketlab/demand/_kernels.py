@@ -1,9 +1,9 @@
 """Compiled choice probabilities for mixed logit."""
 
 import numpy as np
-from numba import njit
 
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 
 # Adding this rounds to an integer, and leaves that integer in the low bits.
 _ROUND = 1.5 * 2.0**52
@@ -12,7 +12,7 @@ _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
 _LEAST, _MODERATE = -300.0, 40.0
 
 
-@njit(fastmath={"contract"}, nogil=True, cache=True)
+@compiler(fastmath={"contract"})
 def _exp(base: Array, slopes: Array, step: float, top: Array, out: Array, work: Array) -> None:
     """Set out to exp(base + slopes * step - top), to rounding, for exponents below 700.
 
@@ -37,7 +37,7 @@ def _exp(base: Array, slopes: Array, step: float, top: Array, out: Array, work: 
         out[i] = np.int64(bits).view(np.float64)
 
 
-@njit(fastmath={"contract"}, error_model="numpy", nogil=True, cache=True)
+@compiler(fastmath={"contract"}, error_model="numpy")
 def exponentiate(
     utility: Array, best: Array, slopes: Array, products: Array, change: Array
 ) -> tuple[Array, Array, Array]:
@@ -64,7 +64,7 @@ def exponentiate(
     return out, top, total
 
 
-@njit(fastmath={"reassoc", "contract"}, nogil=True, cache=True)
+@compiler(fastmath={"reassoc", "contract"})
 def scale_and_sum(matrix: Array, scale: Array, vectors: Array) -> Array:
     """Scale the columns in place and, in the same pass, multiply by three vectors."""
     sums, first, second, third = np.empty((3, len(matrix))), vectors[0], vectors[1], vectors[2]

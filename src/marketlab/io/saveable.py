@@ -1,11 +1,7 @@
 """The `save` method. Its work is done by `storage`, which lies above every class that it saves."""
 
-from collections.abc import Callable
+from importlib import import_module
 from os import PathLike
-from typing import Any
-
-#: Filled when `marketlab.storage.files` is imported, which importing marketlab always does.
-WRITER: dict[str, Callable[[Any, str | PathLike[str]], None]] = {}
 
 
 class Saveable:
@@ -19,4 +15,4 @@ class Saveable:
         Raises:
             SpecificationError: If it holds a class or function of your own. Nothing is written.
         """
-        WRITER["netcdf"](self, path)
+        import_module("marketlab.storage.files").save(self, path)

@@ -298,10 +298,10 @@ class Counterfactual(Saveable, Summarised):
     def summary(self) -> Summary:
         return tables.summarise(self)
 
-    def plot_incidence(self, by: str = "source", ax: "Axes | None" = None) -> "Axes":
+    def plot_incidence(self, by: str = "source", *, ax: "Axes | None" = None) -> "Axes":
         """Plot each product's price change against its baseline price, coloured by a column."""
         return plots.incidence(self, incidence.grouping(self._lineup, by), ax)
 
-    def plot_welfare(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_welfare(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot the parts of the change in welfare."""
         return plots.welfare(self, ax)

@@ -83,7 +83,7 @@ class Sweep(Saveable, Summarised):
             "Sweep over rates", table, " ".join(lines), *(f"Warning: {w}" for w in self.warnings)
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot revenue and welfare against the rate, and mark the best rates."""
         return plots.sweep(self._table, self._best, ax)
 

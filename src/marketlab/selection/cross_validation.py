@@ -51,7 +51,7 @@ class CrossValidation(Summarised):
             f"Cross-validation, leaving out each of {counted(len(errors), 'market')}", table
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot each model's error, less that of the best model overall, by market."""
         ax, errors = prepare_axes(ax), self.to_frame()
         best = (self._errors**2).mean().idxmin()

@@ -138,11 +138,11 @@ class ConductTest(Saveable, Summarised):
     def summary(self) -> Summary:
         return wording.summarise(self)
 
-    def plot_lerner(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_lerner(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot the spread of the Lerner indices that each model implies."""
         return plots.lerner(self, ax)
 
-    def plot_pairs(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_pairs(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot each pair's T against the 5% critical values."""
         return plots.pairs(self, ax)
 

@@ -13,7 +13,7 @@ import xarray as xr
 
 from marketlab.errors import DataError
 from marketlab.io.atomic import replacing
-from marketlab.io.saveable import WRITER, Saveable
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array
 from marketlab.storage.front import GROUP, front
 from marketlab.storage.graph import Packed, pack, unpack
@@ -106,6 +106,3 @@ def _digest(manifest: Array, content: Array) -> str:
     digest = hashlib.sha256(manifest.data)
     digest.update(content.data)
     return digest.hexdigest()
-
-
-WRITER["netcdf"] = save

@@ -11,13 +11,14 @@ from numba import njit
 
 from marketlab.entry.plants.state import LOWER, UPPER, Primitives, State
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 
-compiled = njit(fastmath={"contract", "reassoc"}, error_model="numpy", nogil=True, cache=True)
+compiled = compiler(fastmath={"contract", "reassoc"}, error_model="numpy")
 # A decision is settled only by a margin that rounding cannot explain.
 ABOVE, BELOW = 1 + 1e-11, 1 - 1e-11
 
 
-@njit(error_model="numpy", nogil=True, cache=True)
+@compiler(error_model="numpy")
 def lambert_w(x: float) -> float:
     """The principal branch for x >= 0, to rounding."""
     if x < 2e-3:

@@ -7,11 +7,11 @@ markup takes its own Newton step. Morrow and Skerlos's (2011) slower step is the
 """
 
 import numpy as np
-from numba import njit
 
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 
-compiled = njit(fastmath={"contract", "reassoc"}, error_model="numpy", nogil=True, cache=True)
+compiled = compiler(fastmath={"contract", "reassoc"}, error_model="numpy")
 TOLERANCE, NEWTON_STEPS, MOST_STEPS = 1e-10, 60, 20_000
 #: Utility at no price by product and agent, price coefficients, weights, keep, and firms.
 Fixed = tuple[Array, Array, Array, Array, Array]

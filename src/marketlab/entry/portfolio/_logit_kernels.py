@@ -10,11 +10,11 @@ are worked out at evenly spaced nodes, when first needed, and interpolated to ab
 """
 
 import numpy as np
-from numba import njit
 
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 
-compiled = njit(error_model="numpy", nogil=True, cache=True)
+compiled = compiler(error_model="numpy")
 SPACING, NODES, NEWTON_STEPS = 1 / 128, 128 * 48, 30
 #: Shares and their slopes by node and firm, with the total last; and which nodes are filled.
 Table = tuple[Array, Array]

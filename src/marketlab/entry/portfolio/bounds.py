@@ -100,7 +100,7 @@ class PortfolioBounds(Saveable, Summarised):
             Table("Expected products on sale", counts.assign(observed=observed)),
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the bounds on each market's expected number of products, beside the data."""
         counts, observed = self._counts()
         series = {"model": counts, "data": pd.DataFrame(dict.fromkeys(BOUNDS, observed))}

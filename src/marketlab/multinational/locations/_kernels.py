@@ -6,11 +6,11 @@ is below 1, and supermodular above.
 """
 
 import numpy as np
-from numba import njit
 
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 
-compiled = njit(error_model="numpy", nogil=True, cache=True)
+compiled = compiler(error_model="numpy")
 OUT, OPEN, IN = 0, 1, 2
 #: Reach by location and destination, demand, fixed costs, and the power.
 Firm = tuple[Array, Array, Array, float]

@@ -8,14 +8,14 @@ with its own index and fall with every other product's, whoever owns that.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from marketlab.entry.plants._kernels import lambert_w
 from marketlab.entry.plants.state import LOWER, UPPER
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 from marketlab.policy.relocation.ledger import Ledger
 
-compiled = njit(error_model="numpy", nogil=True, cache=True)
+compiled = compiler(error_model="numpy")
 SURPLUS, BY_OWNER, BY_PLANT = 0, 1, 3
 #: Where a destination's sourcing shares start, after four measures for each of three sources.
 SHARES = 12
