@@ -245,7 +245,12 @@ KINDS = (
     ),
     Kind("agreements", Agreements, "_groups _changes"),
     Kind("treaty", Treaty, "made countries partners"),
-    Kind("brand means", Means, "flows offered present prices surplus cycling cycled change"),
+    Kind(
+        "brand means",
+        Means,
+        "flows offered present prices surplus cycling cycled change kept_sales kept_change "
+        "kept_surplus",
+    ),
     Kind(
         "brand counterfactual",
         BrandCounterfactual,

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from marketlab.multinational.brands.baselines import Expected
-from marketlab.multinational.brands.world import Outcome, Solver, brand_profit
+from marketlab.multinational.brands.world import Solver, State, brand_profit, by_market
 from marketlab.numerics.arrays import Array
 
-_TOLERANCE = 1e-10
+_LOOSE, _TIGHT = 1e-4, 1e-10
 
 
 class FixedCosts:
@@ -30,39 +30,44 @@ class FixedCosts:
         return np.where(self._certain, 0, self._profit) - self._side * gap
 
 
-def settle(
-    solver: Solver, model_profit: Array, costs: Array, present: Array, outcome: Outcome
-) -> tuple[Array, Outcome, Array]:
-    """From a solved state, return who ends up present, the outcome, and who never settles.
+class Entry:
+    """Brand entry under one policy.
 
-    All brands move at once, as in the paper. If that repeats itself, they move one at a time in
-    each market, which ends cycles of overshooting. What still cycles is a brand that gains by
-    entering at the price index without it and loses at that with it. It is left out.
+    Every draw starts from the brands that are `present` in the data, under either policy. So the
+    two differ only by the policy, and not by where the search began.
     """
-    seen, in_turn = {present.tobytes(): 0}, False
-    path = [present]
-    while True:
-        with np.errstate(invalid="ignore"):
-            gain = solver.profit(outcome, model_profit) - costs - solver.shock.brand_entry
-        moves = np.where(present, gain < 0, gain > 0)
-        if not moves.any():
-            return present, outcome, moves
-        if in_turn:
-            leaving = moves & present
-            eligible = np.where(leaving.any(axis=0), leaving, moves)
-            first = np.where(eligible, np.abs(gain), -1).argmax(axis=0)
-            moves = eligible & (np.arange(len(present))[:, None] == first)
-        present = present ^ moves
-        if (key := present.tobytes()) in seen:
-            if in_turn:
-                cycle = np.array(path[seen[key] :])
-                present = cycle.min(axis=0)
-                return (
-                    present,
-                    solver.solve(present, outcome.x, _TOLERANCE),
-                    cycle.any(axis=0) & ~present,
-                )
-            seen, path, in_turn = {}, [], True
-        seen[key] = len(path)
-        path.append(present)
-        outcome = solver.solve(present, outcome.x, _TOLERANCE)
+
+    def __init__(self, solver: Solver, model_profit: Array, present: Array) -> None:
+        self.solver, self.start = solver, solver.solve(present)
+        self._profit = by_market(model_profit + solver.gain)
+
+    def settle(self, log_costs: Array) -> tuple[State, Array]:
+        """Return where entry ends, and which brands cycle.
+
+        Markets settle one by one at given output, which is then solved again. At the end, every
+        brand that is in covers its cost, and every brand that is out would not, unless it cycles:
+        it gains at the price index without it, and loses at that with it. It is left out.
+        """
+        from marketlab.multinational.brands._kernels import enter
+
+        solver, state, exact = self.solver, self.start, True
+        with np.errstate(over="ignore"):
+            costs = by_market(np.exp(log_costs + solver.shock.brand_entry))
+        barred, path = np.zeros(costs.shape, dtype=bool), [by_market(state.present)]
+        while True:
+            boost = solver.boost(state.output)
+            present, cycling = enter(
+                solver.cells, self._profit, costs, barred, path[-1], boost, state.prices
+            )
+            seen = [k for k, each in enumerate(path) if np.array_equal(each, present)]
+            still = seen == [len(path) - 1]
+            if still and exact:
+                return state, cycling.T
+            if not seen:
+                path.append(present)
+            elif not still:
+                # Markets have unsettled one another through scale, in a cycle of their own.
+                barred |= np.any(path[seen[0] :], axis=0) & ~np.all(path[seen[0] :], axis=0)
+                path = [present & ~barred]
+            exact = still
+            state = solver.solve(path[-1].T, state, _TIGHT if exact else _LOOSE)

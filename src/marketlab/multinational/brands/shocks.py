@@ -46,13 +46,29 @@ def _agreements(model: "BrandModel", agreements: Agreements) -> dict[str, Array]
     return dict(zip(DIRECTIONS, np.where(touched, after - before, 0)))
 
 
-def shock(
-    model: "BrandModel", world: World, schedule: TariffSchedule, agreements: Agreements, entry: bool
-) -> tuple[Shock, Array]:
-    """Return the changes, and the pairs of countries between which any friction moves."""
-    for rule in schedule._rules:
-        check_rule(rule, ("goods", "parts"))
-    share, sales, layout = model.parameters.headquarters_share, model.sales, model._layout
+def _slopes(model: "BrandModel", agreements: Agreements, entry: bool) -> Array:
+    """What an agreement does to each log friction, by segment and friction."""
+    if not agreements._changes:
+        return np.zeros((len(model._segments), len(FRICTIONS)))
+    unknown = np.full(len(FRICTIONS), np.nan)
+    slopes = np.array(
+        [
+            dict(zip(each.index, each.to_numpy())).get(AGREEMENT, unknown)
+            for each in model._frictions
+        ]
+    )
+    # Hat algebra holds brand entry fixed, so does without the last.
+    if missing := [
+        name for name, each in zip(FRICTIONS[: 4 + entry], slopes.T) if np.isnan(each).any()
+    ]:
+        raise SpecificationError(
+            f"The parameters give an agreement no effect on {listing(missing)}."
+        )
+    return np.nan_to_num(slopes)
+
+
+def _parts_share(model: "BrandModel", schedule: TariffSchedule) -> float:
+    share = model.parameters.headquarters_share
     if any(rule.kind == "parts" for rule in schedule._rules) and (
         share is None or schedule.parts_pass_through != 1
     ):
@@ -60,35 +76,46 @@ def shock(
             "Here a tariff on parts falls in full on the headquarters_share of cost. Estimate that "
             "with parts_tariff= or give it, and leave parts_pass_through at 1."
         )
-    deals = _agreements(model, agreements)
-    # By segment and friction.
-    slopes = np.array([each.reindex([AGREEMENT]).iloc[0] for each in model._frictions])
-    unknown = [name for name, each in zip(FRICTIONS[: 4 + entry], slopes.T) if np.isnan(each).any()]
-    if unknown and agreements._changes:
-        raise SpecificationError(
-            f"The parameters give an agreement no effect on {listing(unknown)}."
-        )
-    slopes = np.nan_to_num(slopes)
-    trade = _tariffs(model, schedule, "goods") + slopes[0, 0] * deals["trade"]
-    production = (share or 0) * _tariffs(model, schedule, "parts") + slopes[0, 1] * deals[
-        "production"
-    ]
+    return share or 0.0
 
+
+def _require(model: "BrandModel", world: World, changes: Array) -> None:
+    """Refuse a change from a missing policy, on any pair that a plant's sales involve."""
+    sales, layout = model.sales, model._layout
     used = np.zeros((len(sales._plants.brand), sales._countries.count), dtype=bool)
     used[np.ix_(layout.plants, layout.markets)] = world.chances > 0
-    changes = dict(zip(DIRECTIONS, (trade, production, deals["marketing"])))
-    for name, needed in sales._needs(used).items():
-        sales._pairs.require({f"the policy in force on {name}": changes[name]}, needed)
-    trade, production, marketing = np.nan_to_num(list(changes.values()))
-    homes = sales._headquarters[layout.brands]
-    delivery = trade[np.ix_(world.origin, layout.markets)]
-    delivery = delivery + production[homes[world.brand], world.origin, None]
-    deal = marketing[np.ix_(homes, layout.markets)]
+    needs = sales._needs(used)
+    for name, change in zip(DIRECTIONS, changes):
+        sales._pairs.require({f"the policy in force on {name}": change}, needs[name])
+
+
+def shock(
+    model: "BrandModel", world: World, schedule: TariffSchedule, agreements: Agreements, entry: bool
+) -> tuple[Shock, Array]:
+    """Return the changes, and the pairs of countries between which any friction moves."""
+    for rule in schedule._rules:
+        check_rule(rule, ("goods", "parts"))
+    share, deals = _parts_share(model, schedule), _agreements(model, agreements)
+    slopes = _slopes(model, agreements, entry)
+    changes = np.array(
+        [
+            _tariffs(model, schedule, "goods") + slopes[0, 0] * deals["trade"],
+            share * _tariffs(model, schedule, "parts") + slopes[0, 1] * deals["production"],
+            deals["marketing"],
+        ]
+    )
+    if np.isnan(changes).any():
+        _require(model, world, changes)
+        changes = np.nan_to_num(changes)
+    (trade, production, marketing), markets = changes, model._layout.markets
+    homes = model.sales._headquarters[model._layout.brands]
+    delivery = trade[:, markets][world.origin] + production[homes[world.brand], world.origin, None]
+    deal = marketing[:, markets][homes]
     found = Shock(
         delivery,
         deal[..., None] * slopes[:, 2],
         deal[..., None] * slopes[:, 3],
         deal * slopes[0, 4],
     )
-    moved = (trade != 0) | (production != 0) | (marketing != 0)
+    moved = changes.any(axis=0)
     return found, moved | moved.T

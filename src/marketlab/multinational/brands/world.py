@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtr
+from scipy.special import logsumexp
 
 from marketlab.errors import ConvergenceError
-from marketlab.numerics.arrays import Array, Groups, Segments
+from marketlab.numerics.arrays import Array, Segments
 from marketlab.numerics.fixed_point import accelerate
 from marketlab.numerics.lognormal import LogNormal
 
 TOLERANCE = 1e-12
 # A country that has lost every plant's sales, and a market with no seller, stay finite.
-_LEAST_OUTPUT, _EMPTY_MARKET = 1e-12, 20.0
+_LEAST_OUTPUT, EMPTY_MARKET = 1e-12, 20.0
 
 
 @dataclass(frozen=True)
@@ -60,12 +60,32 @@ class Shock(NamedTuple):
     brand_entry: Array | float = 0.0
 
 
+class Cells(NamedTuple):
+    """A World after a shock, for the kernels: markets lead, and `starts` cuts plants into brands."""
+
+    starts: Array
+    weights: Array
+    models: Array
+    appeal: Array
+    index: Array
+    size: Array
+    theta: float
+    eta: Array
+    spread: Array
+
+
+class State(NamedTuple):
+    """A solution: log output by country, and log price indices by market and segment."""
+
+    present: Array
+    output: Array
+    prices: Array
+
+
 class Outcome(NamedTuple):
-    x: Array
-    #: By plant and market; by brand and market; and by market and segment, in logs.
+    #: By plant and market; and by brand and market.
     flows: Array
     offered: Array
-    prices: Array
     #: By market and segment: whether it has buyers and no seller.
     unserved: Array
 
@@ -80,83 +100,72 @@ def brand_profit(models: Array, model_profit: Array, index: Array, spread: Array
         return parts[..., 0] if parts.shape[-1] == 1 else logsumexp(parts, axis=-1)
 
 
+def by_market(values: Array) -> Array:
+    """Put markets first, in the one layout that the kernels are compiled for."""
+    return np.array(values.swapaxes(0, 1), order="C")
+
+
 class Solver:
     """A World under one shock, with `scale` as its scale elasticity."""
 
     def __init__(self, world: World, shock: Shock, scale: float) -> None:
         self.world, self.shock, self.scale = world, shock, scale
-        self.brands, self.countries = Segments.from_runs(world.brand), len(world.output)
-        self.origins = Groups(world.origin, self.countries)
-        self.weights = world.chances * np.exp(-world.theta * shock.delivery)
-        self.appeal = world.appeal - world.eta * shock.marketing
-        self.gain = (1 - world.eta) * shock.marketing + np.zeros(world.appeal.shape)
-        self.index = world.index + (self.gain - shock.model_entry) / world.spread
-        self.possible = (world.appeal > -np.inf) & (world.index > -np.inf)
+        #: What marketing does to a model's log profit.
+        self.gain = (1 - world.eta) * shock.marketing
+        appeal = np.where(world.index > -np.inf, world.appeal, -np.inf)
+        self.cells = Cells(
+            Segments.from_runs(world.brand).starts,
+            by_market(world.chances * np.exp(-world.theta * shock.delivery)),
+            np.array(world.models, float, order="C"),
+            by_market(appeal - world.eta * shock.marketing),
+            by_market(world.index + (self.gain - shock.model_entry) / world.spread),
+            np.array(world.size, float, order="C"),
+            float(world.theta),
+            np.array(world.eta, float),
+            np.array(world.spread, float),
+        )
 
-    def _sources(self, x: Array) -> tuple[Array, Array]:
-        """Each plant's weight in each market, and each brand's total."""
-        world = self.world
-        weights = self.weights * np.exp(-world.theta * self.scale * x[world.origin, None])
-        return weights, np.add.reduceat(weights, self.brands.starts[:-1])
+    def boost(self, output: Array) -> Array:
+        """What a change in countries' log output does to each plant's weight in sourcing."""
+        return np.exp(-self.world.theta * self.scale * output)[self.world.origin]
 
     def solve(
-        self, present: Array, start: Array | None = None, tolerance: float = TOLERANCE
-    ) -> Outcome:
+        self, present: Array, start: State | None = None, tolerance: float = TOLERANCE
+    ) -> State:
         """Hold brand entry at `present`, which is by brand and market."""
-        world, (brand, place, segment) = self.world, np.nonzero(self.possible & present[..., None])
-        sellers = Groups(brand * present.shape[1] + place, present.size)
-        markets = Groups(place * len(world.eta) + segment, world.size.size)
-        eta, spread, models = (
-            world.eta[segment],
-            world.spread[segment],
-            world.models[brand, segment],
-        )
-        appeal, index = self.appeal[brand, place, segment], self.index[brand, place, segment]
-        served, size = markets.sizes > 0, world.size.ravel()
-        elasticity, output = np.tile(world.eta, len(world.size)), np.maximum(world.output, 1e-300)
-        last: dict[str, Array] = {}
+        from marketlab.multinational.brands._kernels import sell
 
-        def update(x: Array, active: Array | None = None) -> Array:
-            (weights, total), prices = self._sources(x), x[self.countries :]
-            cost = np.log(total.ravel()[sellers.ids]) / -world.theta
-            z = index + ((1 - eta) * cost + eta * prices[markets.ids]) / spread
-            chance, each = ndtr(z), models * np.exp(appeal - eta * cost)
-            pull = np.where(served, markets.sum(chance * each), 1)
-            sold = sellers.sum(chance * each * (size / pull)[markets.ids]).reshape(present.shape)
-            flows = weights * (sold / np.where(total > 0, total, 1))[self.brands.ids]
-            made = self.origins.sum(flows.sum(axis=1)) + world.other_output
-            # Newton's step in each price index: a rise draws in models, which lowers it again.
-            entry = markets.sum(each * np.exp(-z * z / 2) / spread) / (np.sqrt(2 * np.pi) * pull)
-            gap = np.where(served, -np.log(pull) / elasticity, 0) - prices
-            last.update(x=x, flows=flows, offered=models * chance)
-            grown = np.log(np.maximum(made / output, _LEAST_OUTPUT)) * (world.output > 0)
-            return np.r_[grown - x[: self.countries], gap / (1 + entry)]
+        world, sellers, countries = self.world, by_market(present), len(self.world.output)
+        makes, baseline = world.output > 0, np.maximum(world.output, 1e-300)
 
-        x = np.zeros(self.countries + len(size)) if start is None else start
+        def split(x: Array) -> tuple[Array, Array]:
+            return x[:countries], x[countries:].reshape(world.size.shape)
+
+        def update(x: Array, active: Array) -> Array:
+            output, prices = split(x)
+            made, steps, _, _ = sell(self.cells, sellers, self.boost(output), prices)
+            made = np.bincount(world.origin, made, countries) + world.other_output
+            grown = np.log(np.maximum(made / baseline, _LEAST_OUTPUT)) * makes
+            return np.append(grown - output, steps)
+
+        x = np.zeros(countries + world.size.size) if start is None else np.append(*start[1:])
         whole, on = Segments.from_sizes([len(x)]), np.ones(1, dtype=bool)
         with np.errstate(all="ignore"):
             found = accelerate(
                 update, x, whole, on, tolerance=tolerance, limit=500, largest_step=2.0, memory=6
             )
-            if not found.residual[0] <= 10 * tolerance:
-                raise ConvergenceError(
-                    f"Output and prices did not settle: the residual is {found.residual[0]:.2g}. "
-                    "Scale economies may be too strong for this change. Try scale=False."
-                )
-            if not np.array_equal(last["x"], found.x):
-                update(found.x)
-        unserved = (~served & (size > 0)).reshape(world.size.shape)
-        prices = np.where(
-            unserved, _EMPTY_MARKET, found.x[self.countries :].reshape(unserved.shape)
-        )
-        offered = sellers.sum(last["offered"]).reshape(present.shape)
-        return Outcome(found.x, last["flows"], offered, prices, unserved)
+        if not found.residual[0] <= 10 * tolerance:
+            raise ConvergenceError(
+                f"Output and prices did not settle: the residual is {found.residual[0]:.2g}. "
+                "Scale economies may be too strong for this change. Try scale=False."
+            )
+        return State(present, *split(found.x))
 
-    def profit(self, outcome: Outcome, model_profit: Array) -> Array:
-        """Each brand's log profit in each market, entered or not, at the going price indices."""
-        world = self.world
-        with np.errstate(all="ignore"):
-            cost = np.log(self._sources(outcome.x)[1])[..., None] / -world.theta
-            change = (1 - world.eta) * cost + world.eta * outcome.prices
-            index, each = self.index + change / world.spread, model_profit + self.gain + change
-        return brand_profit(world.models[:, None], each, index, world.spread)
+    def outcome(self, state: State) -> Outcome:
+        from marketlab.multinational.brands._kernels import sell
+
+        cells, sellers, boost = self.cells, by_market(state.present), self.boost(state.output)
+        _, _, sold, offered = sell(cells, sellers, boost, state.prices)
+        served = (sellers[..., None] & (cells.appeal > -np.inf)).any(axis=1)
+        flows = cells.weights * boost * sold[:, self.world.brand]
+        return Outcome(flows.T, offered.T, ~served & (cells.size > 0))

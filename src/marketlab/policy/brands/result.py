@@ -7,10 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from marketlab.display.figures import draw_bars
 from marketlab.display.summary import Summarised, Summary
-from marketlab.display.table import Table
-from marketlab.errors import SpecificationError, check_choice, check_count, counted, listing
+from marketlab.errors import SpecificationError, check_choice, check_count, counted
 from marketlab.io.saveable import Saveable
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.multinational.brands.agreements import Agreements
@@ -18,13 +16,11 @@ from marketlab.multinational.brands.model import BrandModel
 from marketlab.multinational.brands.shocks import shock
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.executors import Executor
+from marketlab.policy.brands import report
 from marketlab.policy.brands.simulation import expected_values, hat_algebra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_SPLIT = ("home", "partners", "elsewhere")
-_MOST_SHOWN = 15
 
 
 class BrandCounterfactual(Saveable, Summarised):
@@ -90,19 +86,22 @@ class BrandCounterfactual(Saveable, Summarised):
 
     @property
     def data(self) -> xr.Dataset:
-        """The outcome, and `baseline_` of the first three.
+        """The outcome, and `baseline_` of the first four.
 
         `flows` is units by brand, origin and destination. By brand and destination, `models` is
         the number offered, `presence` the chance that the brand is there, and `cycling` the share
         of draws in which its entry did not settle. `price_index_change` is by destination and any
-        segment, and `consumer_surplus_change` by destination. Both are proportional.
+        segment, and `consumer_surplus_change` by destination. Both are proportional, and
+        leave out the segments that are held fixed.
         """
         model, means, world = self.model, self._means, self.model._observed
         origins, origin = np.unique(world.origin, return_inverse=True)
         flows = np.zeros((2, len(world.models), len(origins), len(self._markets)))
         flows[:, world.brand, origin] = self._flows
         seller = ("brand", "destination")
-        levels = dict(flows=flows, models=means.offered, presence=means.present)
+        levels = dict(
+            flows=flows, models=means.offered, presence=means.present, cycling=means.cycling
+        )
         variables: dict[str, Any] = {
             prefix + name: (
                 ("brand", "origin", "destination") if name == "flows" else seller,
@@ -111,11 +110,10 @@ class BrandCounterfactual(Saveable, Summarised):
             for name, both in levels.items()
             for prefix, each in zip(("baseline_", ""), both)
         }
-        prices = np.where(world.size > 0, means.prices[1] / means.prices[0] - 1, np.nan)
+        prices = np.where(world.size > 0, _growth(means.prices), np.nan)
         variables |= {
-            "cycling": (seller, means.cycling.max(axis=0)),
             "price_index_change": (("destination", "segment"), prices),
-            "consumer_surplus_change": ("destination", means.surplus[1] / means.surplus[0] - 1),
+            "consumer_surplus_change": ("destination", _growth(means.surplus)),
         }
         coords = {
             "brand": model.sales._ids["brand"].labels[model._layout.brands],
@@ -141,7 +139,7 @@ class BrandCounterfactual(Saveable, Summarised):
         table = pd.DataFrame({"before": before.sum(axis=1), "after": after.sum(axis=1)}, labels)
         table["change"] = table["after"] - table["before"]
         table["relative_change"] = table["change"] / table["before"]
-        for name, flags in zip(_SPLIT, (home, partners, ~home & ~partners)):
+        for name, flags in zip(report.SPLIT, (home, partners, ~home & ~partners)):
             table[name] = ((after - before) * flags).sum(axis=1)
         if self.draws > 1:
             mean, square = self._means.change
@@ -151,7 +149,7 @@ class BrandCounterfactual(Saveable, Summarised):
     def markets(self) -> pd.DataFrame:
         """Return each destination's change in consumer surplus, and its models and brands."""
         means = self._means
-        table = {"consumer_surplus_change": means.surplus[1] / means.surplus[0] - 1}
+        table = {"consumer_surplus_change": _growth(means.surplus)}
         for name, (before, after) in dict(models=means.offered, brands=means.present).items():
             table |= {f"{name}_before": before.sum(axis=0), f"{name}_after": after.sum(axis=0)}
         return pd.DataFrame(table, self._markets)
@@ -161,60 +159,59 @@ class BrandCounterfactual(Saveable, Summarised):
         both = pd.concat([self.output().add_prefix("output_"), self.markets()], axis=1)
         return both.rename_axis("country")
 
+    def cycles(self) -> pd.DataFrame:
+        """Return, by country, how often brand entry cycled and how much the rule for that matters.
+
+        A brand cycles if it gains by entering at the price index without it, and loses at that with
+        it. It is left out. `share_of_draws` had such a brand in the market, before or after. The
+        other columns solve each draw again with those brands kept in: their mean `share_of_sales`,
+        and what that adds to the `relative_change` in output and to `consumer_surplus_change`.
+        """
+        means, output = self._means, self.output()
+        size = self._flows[0].sum(axis=0)
+        markets = {
+            "share_of_draws": means.cycled,
+            "share_of_sales": means.kept_sales / size,
+            "effect_on_surplus": _growth(means.kept_surplus) - _growth(means.surplus),
+        }
+        gap = (means.kept_change - means.change[0])[self.model._observed.output > 0]
+        effect = (gap / output["before"]).rename("effect_on_output")
+        table = pd.concat([pd.DataFrame(markets, self._markets), effect], axis=1)
+        return table.rename_axis("country")
+
     @property
     def warnings(self) -> tuple[str, ...]:
         """A report of any cycles in brand entry."""
-        if not (share := self._means.cycled[0]):
+        means = self._means
+        if not means.cycled.any():
             return ()
-        often = pd.Series(self._means.cycling.max(axis=0).sum(axis=0), self._markets)
-        return (
-            f"Brand entry cycled in {round(share * self.draws):,} of {self.draws:,} draws, "
-            f"most often in {listing(often[often > 0].sort_values(ascending=False).index, 4)}. A "
-            "brand that would lose money once its own entry lowered the price index was left out.",
-        )
-
-    def _largest(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
-        largest = table[name].abs().rank(method="first", ascending=False) <= _MOST_SHOWN
-        return table[largest].sort_values(name)
+        return (report.cycles(self.cycles(), means.kept_sales.sum() / self._flows[0].sum()),)
 
     def summary(self) -> Summary:
         words = [rule.describe() for rule in self.schedule._rules]
         words += [change.describe() for change in self.agreements._changes]
-        output = self._largest(self.output(), "change").drop(columns="after")
-        markets = self._largest(self.markets(), "consumer_surplus_change")
-        markets = markets if self.draws else markets.iloc[:, :3]
-        output.columns = output.columns.str.replace("_", " ")
-        markets.columns = markets.columns.str.removesuffix("_change").str.replace("_", " ")
-        units = dict.fromkeys(output, ",.0f" if output["before"].max() > 1e4 else ",.3f")
-        counts = dict.fromkeys(markets, ",.1f")
         how = f"expected values over {counted(self.draws, 'draw')}" if self.draws else "hat algebra"
-        note = (
-            "The last columns split the change by where it is sold. The largest changes are shown."
-        )
+        scaled = "with" if self.scale and self.model.parameters.scale_elasticity else "without"
+        markets = self.markets()
         return Summary(
             "Counterfactual with brands",
-            f"Policy: {'; '.join(words) or 'no change'}. Solved by {how}, with"
-            f"{'' if self.scale and self.model.parameters.scale_elasticity else 'out'} "
-            "scale economies.",
+            f"Policy: {'; '.join(words) or 'no change'}. Solved by {how}, {scaled} scale economies.",
             *self.warnings,
-            Table("Output", output, units | {"relative change": "+.2%"}, (note,)),
-            Table("Markets", markets, counts | {"consumer surplus": "+.2%"}),
+            report.output_table(self.output()),
+            report.market_table(markets if self.draws else markets.iloc[:, :3]),
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the largest changes in countries' output, split by where it is sold."""
-        table = self._largest(self.output(), "change").sort_values("relative_change")
-        shares = 100 * table[list(_SPLIT)].div(table["before"], axis=0)
-        shares.columns = ["sold at home", "to partners", "elsewhere"]
-        ax = draw_bars(shares, "Change in output", "% of output; the dot is the net change", ax)
-        ax.plot(shares.sum(axis=1), range(len(shares)), "o", color="black", markersize=4)
-        return ax
+        return report.draw_output(self.output(), ax)
 
     def plot_surplus(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the largest changes in consumer surplus."""
-        name = "consumer_surplus_change"
-        change = 100 * self._largest(self.markets(), name)[[name]]
-        return draw_bars(change, "Change in consumer surplus", "%", ax)
+        return report.draw_surplus(self.markets(), ax)
+
+
+def _growth(both: Array) -> Array:
+    return both[1] / both[0] - 1
 
 
 def _scale_elasticity(model: BrandModel, on: bool) -> float:

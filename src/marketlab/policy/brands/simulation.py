@@ -8,16 +8,18 @@ import numpy as np
 
 from marketlab.errors import ConvergenceError, listing
 from marketlab.multinational.brands.baselines import Expected
-from marketlab.multinational.brands.entry import FixedCosts, settle
-from marketlab.multinational.brands.world import Outcome, Shock, Solver, World
+from marketlab.multinational.brands.entry import Entry, FixedCosts
+from marketlab.multinational.brands.world import Shock, Solver, State, World
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor, batches, map_long
 
 _MOST_TASKS = 50
+# The other rule for cycles only measures how much the rule matters.
+_ROUGH = 1e-7
 
 
 class Means(NamedTuple):
-    """Each leads with before and after. Over draws, all are means."""
+    """Over draws, all are means. The first six lead with before and after."""
 
     flows: Array
     offered: Array
@@ -25,56 +27,86 @@ class Means(NamedTuple):
     #: The price index and its inverse over segments, whose ratios alone have meaning.
     prices: Array
     surplus: Array
-    #: Whether a brand's entry in a market cycled, and whether any did.
+    #: Whether a brand's entry in a market cycled.
     cycling: Array
+    #: By market: whether any did, before or after.
     cycled: Array
     #: The change in each country's output, and its square.
     change: Array
+    #: With the brands that cycle kept in: their units by market, `change` and `surplus`.
+    kept_sales: Array
+    kept_change: Array
+    kept_surplus: Array
 
 
-def _record(world: World, states: list[tuple[Array, Outcome, Array]]) -> Means:
-    present, outcomes, cycling = zip(*states)
-    flows, logs = np.array([o.flows for o in outcomes]), np.array([o.prices for o in outcomes])
-    weights = world.size / np.maximum(world.size.sum(axis=1, keepdims=True), 1e-300)
-    change = np.bincount(world.origin, (flows[1] - flows[0]).sum(axis=1), len(world.output))
+class _Side:
+    """One policy's solution, with what is reported of it."""
+
+    def __init__(self, solver: Solver, state: State) -> None:
+        world = solver.world
+        self.flows, self.offered, self.unserved = solver.outcome(state)
+        self.present, self.prices = state.present, np.exp(state.prices)
+        self.output = np.bincount(world.origin, self.flows.sum(axis=1), len(world.output))
+        weights = world.size / np.maximum(world.size.sum(axis=1, keepdims=True), 1e-300)
+        self.surplus = np.exp(-(state.prices * weights).sum(axis=1))
+
+
+def _record(world: World, sides: list[_Side], kept: list[_Side], cycling: Array) -> Means:
+    names = "flows", "offered", "present", "prices", "surplus"
+    flows, offered, present, prices, surplus = (
+        np.array([getattr(side, name) for side in sides], float) for name in names
+    )
+    change = sides[1].output - sides[0].output
+    at_stake = [(side.flows * flags[world.brand]).sum(axis=0) for side, flags in zip(kept, cycling)]
     return Means(
         flows,
-        np.array([each.offered for each in outcomes]),
-        np.array(present, dtype=float),
-        np.exp(logs),
-        np.exp(-(logs * weights).sum(axis=2)),
-        np.array(cycling, dtype=float),
-        np.array([np.any(cycling)], dtype=float),
-        np.array([change, change**2]),
+        offered,
+        present,
+        prices,
+        surplus,
+        cycling=cycling.astype(float),
+        cycled=cycling.any(axis=(0, 1)).astype(float),
+        change=np.array([change, change**2]),
+        kept_sales=np.mean(at_stake, axis=0),
+        kept_change=kept[1].output - kept[0].output,
+        kept_surplus=np.array([side.surplus for side in kept]),
     )
 
 
+def _without_cycles(world: World, sides: list[_Side]) -> Means:
+    return _record(world, sides, sides, np.zeros((2, *sides[0].present.shape), dtype=bool))
+
+
 def hat_algebra(world: World, present: Array, shock: Shock, scale: float) -> Means:
-    solved = [Solver(world, each, scale).solve(present) for each in (Shock(), shock)]
-    return _record(world, [(present, each, np.zeros_like(present)) for each in solved])
+    solvers = (Solver(world, each, scale) for each in (Shock(), shock))
+    return _without_cycles(world, [_Side(each, each.solve(present)) for each in solvers])
 
 
 @dataclass(frozen=True)
 class _Draws:
-    expected: Expected
-    present: Array
     costs: FixedCosts
-    solvers: tuple[Solver, Solver]
-    start: Outcome
+    entries: list[Entry]
     seed: int
     markets: list[object]
 
     def one(self, draw: int) -> Means:
         costs = self.costs.draw(np.random.default_rng([self.seed, draw]))
-        (old, new), profit = self.solvers, self.expected.model_profit
-        before = settle(old, profit, costs, self.present, self.start)
-        after = settle(new, profit, costs, before[0], new.solve(before[0], before[1].x))
-        if (empty := (before[1].unserved | after[1].unserved).any(axis=1)).any():
-            raise ConvergenceError(
-                f"In draw {draw}, no brand stays in {listing(np.array(self.markets)[empty])}, or "
-                'in a segment there. Leave out markets with so few brands, or use method="hat".'
-            )
-        return _record(self.expected.world, [before, after])
+        sides, kept, cycles = [], [], []
+        for entry in self.entries:
+            solver, (state, cycling) = entry.solver, entry.settle(costs)
+            side = other = _Side(solver, state)
+            if (empty := side.unserved.any(axis=1)).any():
+                raise ConvergenceError(
+                    f"In draw {draw}, no brand stays in {listing(np.array(self.markets)[empty])}, "
+                    "or in a segment there. Leave out markets with so few brands, or use "
+                    'method="hat".'
+                )
+            if cycling.any():
+                other = _Side(solver, solver.solve(state.present | cycling, state, _ROUGH))
+            sides.append(side)
+            kept.append(other)
+            cycles.append(cycling)
+        return _record(solver.world, sides, kept, np.array(cycles))
 
     def __call__(self, draws: Array) -> Array:
         return np.asarray(
@@ -94,16 +126,16 @@ def expected_values(
     executor: Executor | None,
     checkpoint: str | PathLike[str] | None,
 ) -> Means:
-    old, new = (Solver(expected.world, each, scale) for each in (Shock(), shock))
-    costs, start = FixedCosts(expected, present, spread), old.solve(present)
-    work = _Draws(expected, present, costs, (old, new), start, seed, markets)
+    solvers = (Solver(expected.world, each, scale) for each in (Shock(), shock))
+    entries = [Entry(each, expected.model_profit, present) for each in solvers]
+    work = _Draws(FixedCosts(expected, present, spread), entries, seed, markets)
     fitted = vars(expected.world), expected.model_profit, expected.entry_index
     inputs = fitted, present, spread, tuple(shock), scale, draws, seed
     tasks = batches(np.arange(draws), _MOST_TASKS)
-    # A draw is many small steps in Python, which threads would only slow.
+    # Much of a draw is small steps in Python, which threads would only slow.
     sums = map_long(
         work, tasks, executor, "Draws", checkpoint=checkpoint, inputs=inputs, threads=False
     )
-    like = _record(expected.world, [(present, start, present)] * 2)
+    like = _without_cycles(expected.world, [_Side(each.solver, each.start) for each in entries])
     parts = np.split(np.sum(sums, axis=0) / draws, np.cumsum([each.size for each in like])[:-1])
     return Means(*(part.reshape(each.shape) for part, each in zip(parts, like)))
