@@ -43,7 +43,7 @@ def sell(
     the units sold for each unit of plants' weight, and the models offered.
     """
     starts, weights, eta, spread = cells.starts, cells.weights, cells.eta, cells.spread
-    appeal, index, models = cells.appeal, cells.index, cells.models
+    appeal, index, models = cells.appeal, cells.model_index, cells.models
     markets, brands, segments = appeal.shape
     made, steps = np.zeros(len(boost)), -prices
     sold, offered = np.zeros((markets, brands)), np.zeros((markets, brands))
@@ -141,7 +141,7 @@ def enter(
                     models, gain = cells.models[b, s], (1 - eta[s]) * cost
                     pull[s, b] = models * math.exp(cells.appeal[n, b, s] - eta[s] * cost)
                     profit[s, b] = models * math.exp(model_profit[n, b, s] + gain)
-                    index[s, b] = cells.index[n, b, s] + gain / spread[s]
+                    index[s, b] = cells.model_index[n, b, s] + gain / spread[s]
         while True:
             net[:], slope[:] = 0.0, 0.0
             for s in range(segments):

@@ -18,22 +18,25 @@ if TYPE_CHECKING:
     from marketlab.multinational.brands.model import BrandModel
 
 
-def _tariffs(model: "BrandModel", schedule: TariffSchedule, kind: str) -> Array:
+def _tariffs(model: "BrandModel", schedule: TariffSchedule, kind: str) -> Array | float:
     """The change in log(1 + rate) by pair, or NaN if the rate in force is missing."""
     rules = [replace(rule, kind="goods") for rule in schedule._rules if rule.kind == kind]
+    if not rules:
+        return 0.0
     name = "tariff" if kind == "goods" else "parts_tariff"
     in_force = model.sales._pairs.policy(name)[model._layout.period]
-    if not rules:
-        return np.zeros(in_force.shape)
-    # A stand-in rate shows which of the missing ones a rule touches.
-    before = np.nan_to_num(in_force, nan=1.0)
+    # A stand-in rate, which no rule would set, shows which of the missing ones a rule touches.
+    before = np.where(np.isnan(in_force), np.e, in_force)
     after = new_rates(schedule._with(*rules), model.sales._countries, before)
     return np.where(after == before, 0, np.log1p(after) - np.log1p(in_force))
 
 
-def _agreements(model: "BrandModel", agreements: Agreements) -> dict[str, Array]:
-    pairs, changes = model.sales._pairs, agreements._pairs(model.sales._countries)
-    if changes and pairs.columns["trade"] is None:
+def _agreements(model: "BrandModel", agreements: Agreements) -> Array:
+    """The change in whether there is one, by direction and pair."""
+    pairs, countries = model.sales._pairs, model.sales._countries
+    if not (changes := agreements._pairs(countries)):
+        return np.zeros((len(DIRECTIONS), countries.count, countries.count))
+    if pairs.columns["trade"] is None:
         raise SpecificationError(
             "A change in agreements needs those in force. Build BrandSales with agreement=."
         )
@@ -43,7 +46,7 @@ def _agreements(model: "BrandModel", agreements: Agreements) -> dict[str, Array]
         if (after[:, flags] == change.made).all():
             warn(f"There is nothing to change for {change.describe()}: that already holds.")
         after[:, flags], touched = change.made, touched | flags
-    return dict(zip(DIRECTIONS, np.where(touched, after - before, 0)))
+    return np.where(touched, after - before, 0)
 
 
 def _slopes(model: "BrandModel", agreements: Agreements, entry: bool) -> Array:
@@ -69,12 +72,13 @@ def _slopes(model: "BrandModel", agreements: Agreements, entry: bool) -> Array:
 
 def _parts_share(model: "BrandModel", schedule: TariffSchedule) -> float:
     share = model.parameters.headquarters_share
-    if any(rule.kind == "parts" for rule in schedule._rules) and (
-        share is None or schedule.parts_pass_through != 1
-    ):
+    usual = (
+        schedule.parts_pass_through == 1 and schedule.parts_share == TariffSchedule().parts_share
+    )
+    if any(rule.kind == "parts" for rule in schedule._rules) and (share is None or not usual):
         raise SpecificationError(
             "Here a tariff on parts falls in full on the headquarters_share of cost. Estimate that "
-            "with parts_tariff= or give it, and leave parts_pass_through at 1."
+            "with parts_tariff= or give it, and leave parts_share and parts_pass_through unset."
         )
     return share or 0.0
 
@@ -99,9 +103,9 @@ def shock(
     slopes = _slopes(model, agreements, entry)
     changes = np.array(
         [
-            _tariffs(model, schedule, "goods") + slopes[0, 0] * deals["trade"],
-            share * _tariffs(model, schedule, "parts") + slopes[0, 1] * deals["production"],
-            deals["marketing"],
+            _tariffs(model, schedule, "goods") + slopes[0, 0] * deals[0],
+            share * _tariffs(model, schedule, "parts") + slopes[0, 1] * deals[1],
+            deals[2],
         ]
     )
     if np.isnan(changes).any():
@@ -117,5 +121,5 @@ def shock(
         deal[..., None] * slopes[:, 3],
         deal * slopes[0, 4],
     )
-    moved = changes.any(axis=0)
+    moved = np.logical_or.reduce(changes != 0)
     return found, moved | moved.T

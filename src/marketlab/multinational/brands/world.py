@@ -61,13 +61,13 @@ class Shock(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A World after a shock, for the kernels: markets lead, and `starts` cuts plants into brands."""
+    """A shocked World, for the kernels: markets lead, and `starts` cuts plants into brands."""
 
     starts: Array
     weights: Array
     models: Array
     appeal: Array
-    index: Array
+    model_index: Array
     size: Array
     theta: float
     eta: Array

@@ -192,10 +192,10 @@ class BrandCounterfactual(Saveable, Summarised):
         words += [change.describe() for change in self.agreements._changes]
         how = f"expected values over {counted(self.draws, 'draw')}" if self.draws else "hat algebra"
         scaled = "with" if self.scale and self.model.parameters.scale_elasticity else "without"
-        markets = self.markets()
+        policy, markets = "; ".join(words) or "no change", self.markets()
         return Summary(
             "Counterfactual with brands",
-            f"Policy: {'; '.join(words) or 'no change'}. Solved by {how}, {scaled} scale economies.",
+            f"Policy: {policy}. Solved by {how}, {scaled} scale economies.",
             *self.warnings,
             report.output_table(self.output()),
             report.market_table(markets if self.draws else markets.iloc[:, :3]),
