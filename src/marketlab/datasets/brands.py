@@ -45,7 +45,7 @@ class SyntheticBrands:
 
 def synthetic_brands(
     brands: int = 40,
-    origins: int = 10,
+    origins: int = 16,
     destinations: int = 16,
     periods: int = 4,
     *,

@@ -1,241 +1,176 @@
-"""The four estimating equations, in sequence (Head and Mayer 2018, 4.2 and Appendix B).
-
-Arrays over cells are by period, brand and destination, and then by segment.
-"""
+"""The four estimating equations, in sequence (Head and Mayer 2018, 4.2 and Appendix B)."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from marketlab.errors import SpecificationError, warn
+from marketlab.errors import warn
+from marketlab.multinational.brands.cells import Cells, Prediction
+from marketlab.multinational.brands.determinants import Determinants, Terms, read_determinants
 from marketlab.multinational.brands.equation import Equation
 from marketlab.multinational.brands.known import Known
-from marketlab.multinational.brands.pairs import DIRECTIONS
 from marketlab.multinational.brands.panel import Panel, check_demand, check_elasticities
-from marketlab.multinational.brands.terms import AGREEMENT, COST, OUTPUT, PARTS, PROFIT, TARIFF
+from marketlab.multinational.brands.sourcing import Sourcing, fit_sourcing
+from marketlab.multinational.brands.terms import AGREEMENT, COST, OUTPUT, PROFIT
 from marketlab.multinational.brands.world import brand_profit
-from marketlab.multinational.poisson import poisson
-from marketlab.multinational.probit import probit
-from marketlab.numerics.arrays import Array, Groups
+from marketlab.numerics.arrays import Array
 
-_MARKET = "destination and period"
+_DEAL = f"marketing: {AGREEMENT}"
 
 
+@dataclass(frozen=True)
 class Estimation:
-    """Runs the equations, and keeps their predictions for every cell, entered or not."""
+    """The equations, and their predictions for every cell, entered or not.
 
-    def __init__(self, panel: Panel, formulas: Mapping[str, str | None], known: Known) -> None:
-        self.panel, self.known, sales = panel, known, panel.sales
-        plants, self.homes = sales._plants, sales._headquarters
-        # A country that makes nothing has no cost to speak of, so it is nobody's option.
-        self.options = (panel.output[plants.period, plants.origin] > 0)[:, None] & (
-            panel.sales._total(sales._quantity, "period", "destination")[plants.period] > 0
-        )
-        self.terms = self._read_terms(formulas)
-        self.sourcing = self._sourcing()
-        self.theta = -self.sourcing.coefficients()[TARIFF]
-        self.appeal, self.index, self.model_profit = np.full((3, *panel.sold.shape), -np.inf)
-        self.shares: dict[Any, Equation] = {}
-        self.models: dict[Any, Equation] = {}
-        self.eta, self.spread = np.array(
-            [self._segment(*each) for each in enumerate(panel.segments)]
-        ).T
-        scale = -self.sourcing.coefficients()[OUTPUT] / self.theta
-        check_elasticities(panel.segments, self.theta, scale, self.eta, self.spread)
-        self.brands = self._brand_entry()
+    Cells are by period, brand and destination, and then by segment.
 
-    def _read_terms(self, formulas: Mapping[str, str | None]) -> dict[str, dict[str, Array]]:
-        """By direction, each term by period and pair. Controls are a country's, as a column."""
-        pairs, needs, found = self.panel.sales._pairs, self.panel.sales._needs(self.options), {}
-        for name in DIRECTIONS:
-            terms = pairs.terms(formulas[name])
-            terms |= {AGREEMENT: pairs.policy(name)} if pairs.columns[name] else {}
-            found[name] = {f"{name}: {term}": values for term, values in terms.items()}
-        found["trade"][TARIFF] = np.log1p(pairs.policy("tariff"))
-        if pairs.columns["parts_tariff"] or self.known.value("headquarters_share") is not None:
-            found["production"][PARTS] = np.log1p(pairs.policy("parts_tariff"))
-        for name in DIRECTIONS:
-            pairs.require(found[name], needs[name])
-        controls, hosts = pairs.terms(formulas["controls"]), needs["production"]
-        used = hosts.sum(axis=1) + hosts.sum(axis=2) > 0
-        pairs.require(controls, used[..., None] & np.eye(used.shape[1], dtype=bool))
-        found["controls"] = {f"cost: {k}": np.einsum("tii->ti", v) for k, v in controls.items()}
-        return found
+    Attributes:
+        shares: Equation 22, by segment.
+        models: Equation 23, by segment.
+        brands: Equation 24.
+        appeal: The log of one model's share.
+        index: The probit index of a model's being offered.
+        model_profit: The log of one model's variable profit.
+        entry_index: The probit index of a brand's entry, which has no segment.
+    """
 
-    def _sourcing(self) -> Equation:
-        """Equation 21, and from it each plant's chance and each brand's cost index."""
-        panel, sales, known, plants = (
-            self.panel,
-            self.panel.sales,
-            self.known,
-            self.panel.sales._plants,
-        )
-        when, origin, home = plants.period, plants.origin, self.homes[plants.brand]
-        if panel.output.shape[0] == 1 and known.value("scale_elasticity") is None:
-            raise SpecificationError(
-                "One period cannot tell scale economies from a country's own costs. Give the "
-                'elasticity, as in known={"scale_elasticity": 0}.'
-            )
-        by_plant = {
-            name: each[when, home, origin] for name, each in self.terms["production"].items()
-        }
-        by_plant |= {name: each[when, origin] for name, each in self.terms["controls"].items()}
-        by_plant[OUTPUT] = np.log(np.where(self.options.any(axis=1), panel.output[when, origin], 1))
-        terms = {name: each[when, origin] for name, each in self.terms["trade"].items()}
-        terms |= {
-            name: np.broadcast_to(each[:, None], self.options.shape)
-            for name, each in by_plant.items()
-        }
+    panel: Panel
+    known: Known
+    determinants: Determinants
+    sourcing: Sourcing
+    shares: dict[Any, Equation]
+    models: dict[Any, Equation]
+    brands: Equation
+    eta: Array
+    spread: Array
+    appeal: Array
+    index: Array
+    model_profit: Array
+    entry_index: Array
 
-        sellers = Groups(when * len(self.homes) + plants.brand, panel.sold[..., 0, 0].size)
-        counts = sales._total(sales._fraction, "plant", "destination")
-        rows = self.options & (sellers.total(counts.T).T > 0)
-        plant, place = np.nonzero(rows)
-        origins = Groups(origin[plant], rows.shape[1])
-        effects = {
-            f"brand, {_MARKET}": Groups.of(sellers.ids[plant] * rows.shape[1] + place),
-            "origin": origins,
-        }
-        ratios = {f"{name}: {AGREEMENT}": known.agreement(name) for name in DIRECTIONS[:2]}
-        ratios |= {
-            PARTS: known.value("headquarters_share"),
-            OUTPUT: known.value("scale_elasticity"),
-        }
-        theta = known.value("sourcing_elasticity")
-        sample = {name: each[rows] for name, each in terms.items()}
-        held = None if theta is None else -theta, ratios
-        equation = Equation.estimate(
-            poisson, "Sourcing", counts[rows], sample, TARIFF, held, effects, origins
-        )
-        found = equation.coefficients()
-        if OUTPUT not in found or found[TARIFF] >= 0:
-            problem = (
-                "no scale elasticity"
-                if OUTPUT not in found
-                else f"a coefficient of {found[TARIFF]:.3g} on tariffs"
-            )
-            raise SpecificationError(
-                f"The sourcing equation gives {problem}. Give that elasticity in known=."
-            )
+    @property
+    def theta(self) -> float:
+        return self.sourcing.theta
 
-        self.origin_effects = equation.fit._effects["origin"]
-        index = equation.explained(terms) + self.origin_effects[origin, None]
-        weight = np.exp(
-            np.where(self.options & np.isfinite(index), index - np.nanmean(index[rows]), -np.inf)
-        )
-        total = sellers.sum(weight.T).T
-        self.chances = weight / np.where(total > 0, total, 1)[sellers.ids]
-        self.cost = (np.log(np.where(total > 0, total, np.nan)) / found[TARIFF]).reshape(
-            panel.sold.shape[:3]
-        )
-        return equation
+    @property
+    def chances(self) -> Array:
+        return self.sourcing.chances
 
-    def _by_cell(self, anchor: str, values: Array) -> dict[str, Array]:
-        terms = {name: each[:, self.homes] for name, each in self.terms["marketing"].items()}
-        terms |= {name: each[:, self.homes, None] for name, each in self.terms["controls"].items()}
-        return {
-            name: np.broadcast_to(each, values.shape)
-            for name, each in (terms | {anchor: values}).items()
-        }
+    @property
+    def equations(self) -> list[Equation]:
+        return [self.sourcing.equation, *self.shares.values(), *self.models.values(), self.brands]
 
-    def _regress(
-        self,
-        method: Any,
-        title: str,
-        outcome: Array,
-        rows: Array,
-        terms: dict[str, Array],
-        held: Any,
-    ) -> tuple[Equation, Array, Array]:
-        """Fit some cells. Return the equation, its index apart from market effects, and those."""
-        period, brand, place = np.nonzero(rows)
-        (periods, brands, places), anchor = rows.shape, COST if COST in terms else PROFIT
-        effects = {
-            "brand": Groups(brand, brands),
-            _MARKET: Groups(period * places + place, periods * places),
-        }
-        sample = {name: each[rows] for name, each in terms.items()}
-        equation = Equation.estimate(
-            method, title, outcome[rows], sample, anchor, held, effects, effects["brand"]
-        )
-        levels = []
-        for name, groups in effects.items():
-            # A separated level's effect is infinite, in the direction of its outcomes.
-            sure = np.where(groups.sum(outcome[rows] - 0.5) > 0, np.inf, -np.inf)
-            levels.append(np.where(np.isnan(fitted := equation.fit._effects[name]), sure, fitted))
-        return (
-            equation,
-            equation.explained(terms) + levels[0][:, None],
-            levels[1].reshape(periods, 1, places),
-        )
 
-    def _probit(
-        self, title: str, outcome: Array, rows: Array, terms: dict[str, Array], held: Any
-    ) -> tuple[Equation, Array]:
-        with np.errstate(invalid="ignore"):
-            equation, own, market = self._regress(probit, title, outcome, rows, terms, held)
-            index = np.where(np.isnan(own + market), -np.inf, own + market)
-        index[rows] = np.where(
-            equation.fit._kept, index[rows], np.where(outcome[rows] > 0, np.inf, -np.inf)
-        )
-        return equation, index
+class _Demand(NamedTuple):
+    equation: Equation
+    eta: float
+    appeal: Array
+    model_profit: Array
 
-    def _segment(self, k: int, segment: Any) -> tuple[float, float]:
-        """Equations 22 and 23, and each model's expected profit."""
-        panel, known, name = self.panel, self.known, "" if segment is None else f", {segment}"
-        sold, offered, size = panel.sold[..., k], panel.offered[..., k], panel.size[:, None, :, k]
-        models, terms, deal = (
-            panel.models[..., k, None],
-            self._by_cell(COST, self.cost),
-            f"marketing: {AGREEMENT}",
-        )
-        eta, rows = known.value("demand_elasticity", segment), sold > 0
-        held = None if eta is None else -eta, {deal: known.agreement("marketing", segment)}
-        average = sold / np.where(rows, offered * size, 1)
-        equation, own, market = self._regress(
-            poisson, f"Market share{name}", average, rows, terms, held
-        )
-        self.shares[segment], found = equation, equation.coefficients()
-        check_demand(segment, eta := -found[COST], equation.fit.standard_errors.get(COST))
 
-        possible = (models > 0) & (size > 0) & np.isfinite(own)
-        # Quantities do not show price levels, so each segment's mean log price is taken as 0.
-        price = -(own[possible] - np.average(own[rows], weights=sold[rows])) / eta
-        self.appeal[..., k][possible] = appeal = (own + market)[possible]
-        self.model_profit[..., k][possible] = (
-            appeal + price + np.log((size + 0 * sold)[possible] / eta)
-        )
+def estimate(
+    panel: Panel, formulas: Mapping[str, str], controls: str | None, known: Known
+) -> Estimation:
+    determinants = read_determinants(panel, formulas, controls, known)
+    sourcing = fit_sourcing(panel, determinants, known)
+    terms = _by_cell(panel, determinants)
+    cells = Cells(terms | {COST: sourcing.cost}, COST, sourcing.brand_network)
 
-        spread, fixed = (
-            known.value("model_cost_sd", segment),
-            known.agreement("model_entry", segment),
-        )
-        ratio = None if fixed is None else found.get(deal, 0) / -eta + fixed / (eta - 1)
-        held = None if spread is None else (1 - eta) / spread, {deal: ratio}
-        rows = possible & panel.sold.any(axis=3)
-        equation, index = self._probit(
-            f"Model entry{name}", offered / np.maximum(models, 1), rows, terms, held
-        )
-        self.models[segment], self.index[..., k] = equation, np.where(possible, index, -np.inf)
-        return eta, (1 - eta) / equation.coefficients()[COST]
+    demands = [_market_shares(panel, cells, known, k) for k in range(len(panel.segments))]
+    offers = [_model_entry(panel, cells, known, k, each) for k, each in enumerate(demands)]
+    eta = np.array([each.eta for each in demands])
+    spread = (1 - eta) / [each.equation.coefficients()[COST] for each in offers]
+    scale = -sourcing.equation.coefficients()[OUTPUT] / sourcing.theta
+    check_elasticities(panel.segments, sourcing.theta, scale, eta, spread)
 
-    def _brand_entry(self) -> Equation:
-        """Equation 24."""
-        panel, known = self.panel, self.known
-        profit = brand_profit(panel.models[:, :, None], self.model_profit, self.index, self.spread)
-        rows, spread = np.isfinite(profit), known.value("brand_cost_sd")
-        fixed, present = known.agreement("brand_entry"), np.sign(panel.sold.sum(axis=3))
-        held = (
-            None if spread is None else 1 / spread,
-            {f"marketing: {AGREEMENT}": None if fixed is None else -fixed},
+    appeal = np.stack([each.appeal for each in demands], axis=-1)
+    model_profit = np.stack([each.model_profit for each in demands], axis=-1)
+    index = np.where(appeal > -np.inf, np.stack([each.fitted for each in offers], axis=-1), -np.inf)
+    profit = brand_profit(panel.models[:, :, None], model_profit, index, spread)
+    entry = _brand_entry(panel, terms, known, profit)
+    return Estimation(
+        panel=panel,
+        known=known,
+        determinants=determinants,
+        sourcing=sourcing,
+        shares={segment: each.equation for segment, each in zip(panel.segments, demands)},
+        models={segment: each.equation for segment, each in zip(panel.segments, offers)},
+        brands=entry.equation,
+        eta=eta,
+        spread=spread,
+        appeal=appeal,
+        index=index,
+        model_profit=model_profit,
+        entry_index=np.where(np.isfinite(profit), entry.fitted, -np.inf),
+    )
+
+
+def _by_cell(panel: Panel, determinants: Determinants) -> Terms:
+    homes = panel.sales._headquarters
+    terms = {name: each[:, homes] for name, each in determinants.marketing.items()}
+    return terms | {name: each[:, homes, None] for name, each in determinants.controls.items()}
+
+
+def _title(equation: str, segment: Any) -> str:
+    return equation if segment is None else f"{equation}, {segment}"
+
+
+def _market_shares(panel: Panel, cells: Cells, known: Known, k: int) -> _Demand:
+    """Equation 22 in segment `k`, and from it each model's expected profit (B.9)."""
+    segment, sold, size = panel.segments[k], panel.sold[..., k], panel.size[:, None, :, k]
+    rows, given = sold > 0, known.value("demand_elasticity", segment)
+    equation, appeal, own = cells.poisson(
+        _title("Market share", segment),
+        sold / np.where(rows, panel.offered[..., k] * size, 1),
+        rows,
+        None if given is None else -given,
+        {_DEAL: known.agreement("marketing", segment)},
+    )
+    eta = -equation.coefficients()[COST]
+    check_demand(segment, eta, equation.fit.standard_errors.get(COST))
+
+    possible = (panel.models[..., k, None] > 0) & np.isfinite(appeal)
+    # Quantities do not show price levels, so each segment's mean log price is taken as 0.
+    price = -(own - np.average(own[rows], weights=sold[rows])) / eta
+    with np.errstate(divide="ignore", invalid="ignore"):
+        profit = appeal + price + np.log(size / eta)
+    return _Demand(equation, eta, *(np.where(possible, each, -np.inf) for each in (appeal, profit)))
+
+
+def _model_entry(panel: Panel, cells: Cells, known: Known, k: int, demand: _Demand) -> Prediction:
+    """Equation 23 in segment `k`, wherever the brand is present with any segment's models."""
+    segment, eta = panel.segments[k], demand.eta
+    spread, fixed = known.value("model_cost_sd", segment), known.agreement("model_entry", segment)
+    # An agreement draws in models through the variable cost of marketing too.
+    variable = demand.equation.coefficients().get(_DEAL, 0) / -eta
+    return cells.probit(
+        _title("Model entry", segment),
+        panel.offered[..., k] / np.maximum(panel.models[..., k, None], 1),
+        np.isfinite(demand.appeal) & panel.sold.any(axis=3),
+        None if spread is None else (1 - eta) / spread,
+        {_DEAL: None if fixed is None else variable + fixed / (eta - 1)},
+    )
+
+
+def _brand_entry(panel: Panel, terms: Terms, known: Known, profit: Array) -> Prediction:
+    """Equation 24, given each brand's log expected profit."""
+    rows = np.isfinite(profit)
+    spread, fixed = known.value("brand_cost_sd"), known.agreement("brand_entry")
+    cells = Cells(
+        terms | {PROFIT: np.where(rows, profit, 0)}, PROFIT, np.zeros(rows.shape[:2], int)
+    )
+    found = cells.probit(
+        "Brand entry",
+        1.0 * panel.sold.any(axis=3),
+        rows,
+        None if spread is None else 1 / spread,
+        {_DEAL: None if fixed is None else -fixed},
+    )
+    if found.equation.coefficients()[PROFIT] <= 0:
+        warn(
+            "Brand entry does not rise with expected profit in these data, so brand_cost_sd is "
+            'not positive, and only method="hat" can be used. It can be given in known=.'
         )
-        terms = self._by_cell(PROFIT, np.where(rows, profit, 0))
-        equation, index = self._probit("Brand entry", present, rows, terms, held)
-        self.entry_index = np.where(rows, index, -np.inf)
-        if equation.coefficients()[PROFIT] <= 0:
-            warn(
-                "Brand entry does not rise with expected profit in these data, so brand_cost_sd is "
-                'not positive, and only method="hat" can be used. It can be given in known=.'
-            )
-        return equation
+    return found

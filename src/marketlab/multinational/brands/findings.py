@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.optimize import newton
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from marketlab.multinational.brands.baselines import Expected, Layout, expected
 from marketlab.multinational.brands.equation import Equation
@@ -36,32 +34,32 @@ class Findings:
     network: Array
 
 
-def _equations(found: Estimation) -> list[Equation]:
-    return [found.sourcing, *found.shares.values(), *found.models.values(), found.brands]
-
-
 def structural(
     found: Estimation, moved: Equation | None = None, shift: Any = 0.0
 ) -> BrandParameters:
+    """The parameters of section 4.3, with one equation's estimates moved by `shift`."""
+
     def at(equation: Equation) -> dict[str, float]:
         return equation.coefficients(shift if equation is moved else 0.0)
 
-    def rescaled(equation: Equation) -> dict[str, float]:
-        # The data show theta times the cost index, so an error in theta carries into its slope.
-        factor = -at(found.sourcing)[TARIFF] / found.theta if equation.slope is None else 1
-        return at(equation) | {COST: at(equation)[COST] * factor}
-
-    shares, models = (
-        {k: rescaled(v) for k, v in each.items()} for each in (found.shares, found.models)
-    )
-    return from_coefficients(at(found.sourcing), shares, models, at(found.brands))
+    sourcing, shares, models = at(found.sourcing.equation), {}, {}
+    # The data show theta times the cost index, so an error in theta carries into its slopes.
+    factor = -sourcing[TARIFF] / found.theta
+    for segment, spread in zip(found.shares, found.spread):
+        share, model = at(found.shares[segment]), at(found.models[segment])
+        if found.shares[segment].slope is None:
+            share[COST] *= factor
+        free = found.models[segment].slope is None
+        model[COST] = model[COST] * factor if free else (1 + share[COST]) / spread
+        shares[segment], models[segment] = share, model
+    return from_coefficients(sourcing, shares, models, at(found.brands))
 
 
 def _estimates(found: Estimation) -> pd.DataFrame:
     """The delta method, with the equations taken as independent."""
     table = structural(found).to_frame().rename(columns={"value": "estimate"})
     variance = np.zeros(len(table))
-    for equation in _equations(found):
+    for equation in found.equations:
         roots, vectors = np.linalg.eigh(equation.fit.covariance.to_numpy())
         for direction in (vectors * np.sqrt(np.maximum(roots, 0))).T:
             moved = structural(found, equation, _STEP * direction).to_frame()["value"]
@@ -71,41 +69,44 @@ def _estimates(found: Estimation) -> pd.DataFrame:
 
 
 def _log_frictions(found: Estimation, parameters: BrandParameters, period: int) -> Array:
-    terms = {name: each[period] for group in found.terms.values() for name, each in group.items()}
+    pairs = found.determinants
+    terms = {k: v[period] for k, v in (pairs.trade | pairs.production | pairs.marketing).items()}
     logs = np.zeros((len(FRICTIONS), len(parameters._frictions), *terms[TARIFF].shape))
-    for k, table in enumerate(parameters._frictions):
-        for row, (name, direction) in enumerate(
-            zip(FRICTIONS, [*FRICTIONS[:3], *["marketing"] * 2])
-        ):
+    for k, (segment, table) in enumerate(zip(found.shares, parameters._frictions)):
+        sources = (
+            ("trade", found.sourcing.equation),
+            ("production", found.sourcing.equation),
+            ("marketing", found.shares[segment]),
+            ("marketing", found.models[segment]),
+            ("marketing", found.brands),
+        )
+        for log, name, (direction, equation) in zip(logs[:, k], FRICTIONS, sources):
             for term, slope in table[name].dropna().items():
-                logs[row, k] += slope * terms[f"{direction}: {term}"]
+                log += slope * terms[f"{direction}: {term}"]
+            for term, usual in equation.unbounded.items():
+                if term.startswith(f"{direction}: "):
+                    log[terms[term] != usual] = np.nan
     logs[0] += terms[TARIFF]
     logs[1] += (parameters.headquarters_share or 0) * terms.get(PARTS, 0)
     return logs
 
 
-def _log_costs(found: Estimation, period: int) -> tuple[Array, Array]:
-    slopes, output = found.sourcing.coefficients(), found.panel.output[period]
-    index = found.origin_effects + slopes[OUTPUT] * np.log(np.where(output > 0, output, np.nan))
-    index += sum(
-        slopes.get(name, 0) * each[period] for name, each in found.terms["controls"].items()
-    )
-    # Two countries' costs are compared only through brands that choose between them.
-    plants, open_ = found.panel.sales._plants, found.options.any(axis=1)
-    sellers = (plants.period * len(found.homes) + plants.brand)[open_]
-    hosts = coo_array(
-        (np.ones(len(sellers)), (sellers, plants.origin[open_])), (sellers.max() + 1, len(output))
-    )
-    return -index / found.theta, connected_components(hosts.T @ hosts, directed=False)[1]
+def _log_costs(found: Estimation, period: int) -> Array:
+    slopes, output = found.sourcing.equation.coefficients(), found.panel.output[period]
+    scale = slopes[OUTPUT] * np.log(np.where(output > 0, output, np.nan))
+    controls = found.determinants.controls
+    shifts = sum(slopes.get(name, 0) * each[period] for name, each in controls.items())
+    return -(found.sourcing.origin_effects + scale + shifts) / found.theta
 
 
 def gather(found: Estimation, parameters: BrandParameters, layout: Layout) -> Findings:
     return Findings(
-        {each.fit._title: each.fit for each in _equations(found)},
+        {each.fit._title: each.fit for each in found.equations},
         _estimates(found),
         expected(found, layout),
         _log_frictions(found, parameters, layout.period),
-        *_log_costs(found, layout.period),
+        _log_costs(found, layout.period),
+        found.sourcing.network,
     )
 
 

@@ -13,7 +13,7 @@ from marketlab.errors import SpecificationError
 from marketlab.io.saveable import Saveable
 from marketlab.model.labels import as_list
 from marketlab.multinational.brands.baselines import Layout, observed
-from marketlab.multinational.brands.estimation import Estimation
+from marketlab.multinational.brands.estimation import estimate
 from marketlab.multinational.brands.findings import Findings, gather, offsetting_cut, structural
 from marketlab.multinational.brands.known import Known, for_segment
 from marketlab.multinational.brands.panel import Panel, check_elasticities
@@ -135,8 +135,9 @@ class BrandModel(Saveable, Summarised):
         panel = Panel(sales, by_segment, leave_out)
         if period is not None:
             sales._ids["period"].code(period)
-        formulas = dict(trade=trade, production=production or trade, marketing=marketing or trade)
-        found = Estimation(panel, formulas | {"controls": controls}, Known(known))
+        given = dict(trade=trade, production=production, marketing=marketing)
+        formulas = {name: trade if each is None else each for name, each in given.items()}
+        found = estimate(panel, formulas, controls, Known(known))
         model = object.__new__(cls)
         model._build(panel, structural(found), period, leave_out)
         model._findings = gather(found, model.parameters, model._layout)
@@ -179,7 +180,8 @@ class BrandModel(Saveable, Summarised):
         """Return the five frictions by `origin` and `destination`, tariffs included.
 
         `trade` runs from assembly to market, `production` from headquarters to assembly, and
-        `marketing`, `model_entry` and `brand_entry` from headquarters to market.
+        `marketing`, `model_entry` and `brand_entry` from headquarters to market. A friction is
+        missing where it rests on a term that predicts its equation's outcome perfectly.
 
         Args:
             reference: The country within which each is 1. By default, the largest producer.
@@ -228,9 +230,8 @@ class BrandModel(Saveable, Summarised):
         origin, place = world.origin[plant], layout.markets[place]
         home = self.sales._headquarters[layout.brands][world.brand[plant]]
         ends = [(origin, place), (home, origin), *[(home, place)] * 3]
-        medians = [
-            np.nanmedian(data[name].values[..., a, b]) for name, (a, b) in zip(FRICTIONS, ends)
-        ]
+        routes = [data[name].values[..., a, b].ravel() for name, (a, b) in zip(FRICTIONS, ends)]
+        medians = [pd.Series(each).dropna().median() for each in routes]
         table = pd.DataFrame({"median": medians}, [name.replace("_", " ") for name in FRICTIONS])
         reference = self.sales._countries.labels[self._reference(None)]
         note = f"Over brands' routes with sales, relative to the frictions within {reference}."

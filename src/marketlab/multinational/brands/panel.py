@@ -1,6 +1,7 @@
 """Sales summed to brands, in the segments that a model covers."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,13 @@ class Panel:
             sales._total(quantity * flags, "plant", "destination") for flags in (covered, ~covered)
         )
         self.output = sales._total(quantity, "period", "origin")
+
+    @cached_property
+    def options(self) -> Array:
+        """By plant and destination. A country that makes nothing has no cost, so is no option."""
+        period, _, origin, _ = self.sales._plants
+        buys = self.sales._total(self.sales._quantity, "period", "destination") > 0
+        return (self.output[period, origin] > 0)[:, None] & buys[period]
 
 
 def check_demand(segment: Any, eta: float, error: float | None = None) -> None:

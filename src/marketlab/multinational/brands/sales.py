@@ -1,6 +1,7 @@
 """BrandSales: units sold by brand, model, assembly country and destination."""
 
 from functools import cached_property
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -80,7 +81,7 @@ class BrandSales(Saveable, Summarised):
         refuse(amounts, self._quantity < 0, "is negative")
         ids = {role: complete_labels(values, role) for role, values in columns.items()}
         spellings = {fold(name): name for role in _PLACES for name in ids[role].labels[::-1]}
-        self._countries = Countries([spellings[key] for key in sorted(spellings)])
+        self._countries = Countries(sorted(spellings.values(), key=_numbers_then_names))
         for role in _PLACES:
             codes = self._countries.codes(ids[role].labels)[ids[role].ids]
             ids[role] = Labelled(codes, self._countries.labels, role)
@@ -168,6 +169,10 @@ class BrandSales(Saveable, Summarised):
         table = table.assign(models=counts, quantity=by_period["quantity"].sum())
         title = f"Sales by brand, in {counted(len(frame), 'row')}"
         return Summary(title, Table("By period", table.loc[periods.labels]))
+
+
+def _numbers_then_names(label: Any) -> tuple[bool, Any]:
+    return (False, label) if isinstance(label, Real) else (True, fold(label))
 
 
 def _in_order(periods: Labelled) -> Labelled:
