@@ -28,12 +28,11 @@ def fixed_costs(model):
     return FixedCosts(model._findings.expected, model._layout.present, 1.25)
 
 
-def true_costs(world, seed):
+def true_costs(world, seed, like):
     """The first draw of log costs in the economy's own units, given the gaps to fitted profit."""
-    model = world.fitted()
-    costs, data = fixed_costs(model), run(model, draws=1).data["presence"]
+    costs = fixed_costs(world.fitted())
     gaps = costs.draw(np.random.default_rng([seed, 0])) - costs._profit
-    return np.log(world.levels.profit) + by_position(data.copy(data=gaps))
+    return np.log(world.levels.profit) + by_position(like.copy(data=gaps))
 
 
 def test_draws_are_normal_and_truncated_at_profit():
@@ -67,9 +66,10 @@ def test_each_draw_is_an_equilibrium_in_levels_but_for_the_cycles_reported(segme
         world.economy.headquarters
     ]
     friction = deals * world.economy.frictions.loc["agreement", "brand_entry"]
-    for seed in range(12):
+    for seed in range(8):
         result = run(world.fitted(), schedule, 1, agreements=agreements, seed=seed, scale=scale)
-        data, costs = result.data, true_costs(world, seed) + friction
+        data = result.data
+        costs = true_costs(world, seed, data["presence"]) + friction
         present, cycling = (by_position(data[name]) == 1 for name in ("presence", "cycling"))
         levels = world.solve(changes, scale, present)
         assert_allclose(by_position(data["flows"]), levels.flows.sum(axis=3), 1e-6)

@@ -8,7 +8,7 @@ from numba import njit
 from marketlab.multinational.brands.world import EMPTY_MARKET, Cells
 from marketlab.numerics.arrays import Array
 
-compiled = njit(error_model="numpy", nogil=True, cache=True)
+compiled = njit(fastmath={"arcp", "contract"}, error_model="numpy", nogil=True, cache=True)
 _ROOT_HALF, _PEAK = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
 
 
