@@ -90,6 +90,29 @@ def test_each_step_of_the_brexit_example_costs_britain_more(tmp_path, monkeypatc
     assert (tmp_path / "figure.png").exists()
 
 
+@pytest.mark.slow
+def test_the_guide_to_brands_recovers_the_elasticities_behind_the_sample():
+    pytest.importorskip("pyfixest")
+    names = run_blocks([ROOT / "docs" / "brands.md"])
+    for name in ("sourcing_elasticity", "demand_elasticity"):
+        truth = names["world"].parameters[name]
+        assert getattr(names["model"].parameters, name) == pytest.approx(truth, rel=0.1)
+    surplus = names["surplus"]
+    assert surplus.shape[1] == 7
+    assert surplus.loc["c03", "Hard Brexit"] < surplus.loc["c03", "Soft Brexit"] < 0
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Brand entry cycled")
+def test_ending_the_agreement_in_the_brands_example_costs_its_members(tmp_path, monkeypatch):
+    pytest.importorskip("pyfixest")
+    monkeypatch.setattr("sys.argv", ["", str(tmp_path / "figure.png")])
+    names = runpy.run_path(ROOT / "examples" / "brands_in_motion.py")
+    for result in names["results"].values():
+        assert (result.markets().loc[names["BLOC"], "consumer_surplus_change"] < 0).all()
+    assert (tmp_path / "figure.png").exists()
+
+
 @pytest.mark.parametrize("page", ["reading", "saving", "export"])
 def test_the_guide_to_files_runs(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")

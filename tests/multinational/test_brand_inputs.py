@@ -3,13 +3,23 @@
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 
 import marketlab as ml
-from marketlab.multinational import BrandModel, BrandParameters, BrandSales
+from marketlab.multinational import BrandModel, BrandParameters, BrandSales, fixed_effects
 
 COLUMNS = dict(period="year", segment="segment", parts_tariff="parts_tariff", agreement="deep")
 PLACES = ["origin", "destination", "headquarters"]
 pytestmark = pytest.mark.filterwarnings("ignore::marketlab.InferenceWarning")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def without_dummies():
+    """Absorbing the effects is much quicker. test_brand_equations.py covers dummies."""
+    pytest.importorskip("pyfixest")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fixed_effects, "_MOST_DUMMIES", 0)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -143,7 +153,9 @@ def island(world, moves):
 
 
 def test_an_unlinked_origin_has_no_cost_advantage(world):
-    advantage = fit(island(world, False), world.pairs).cost_advantage("c01")
+    model = fit(island(world, False), world.pairs)
+    advantage = model.cost_advantage("c01")
+    assert "not identified for c08" in model.plot(ax=Figure().subplots()).get_xlabel()
     assert list(advantage.index[advantage.isna()]) == ["c08"]
 
 
@@ -190,9 +202,9 @@ def test_bad_sales_are_refused(world, change, message):
 
 
 def test_what_is_not_identified_is_refused(world):
-    with pytest.raises(ml.SpecificationError, match=r"log\(1 \+ tariff\) does not vary"):
-        with pytest.warns(ml.MarketLabWarning, match="Dropped"):
-            fit(world.sales, world.pairs, tariff=None)
+    refused = pytest.raises(ml.SpecificationError, match=r"log\(1 \+ tariff\) does not vary")
+    with pytest.warns(ml.MarketLabWarning, match="Dropped"), refused:
+        fit(world.sales, world.pairs, tariff=None)
     given = BrandModel(
         BrandSales(world.sales, world.pairs, **COLUMNS), BrandParameters.head_mayer()
     )

@@ -9,7 +9,7 @@ import pytest
 import marketlab as ml
 from marketlab.multinational import BrandParameters
 from marketlab.multinational.brands import published
-from marketlab.multinational.brands.parameters import from_coefficients
+from marketlab.multinational.brands.identification import structural_values
 
 TERMS = ["home", "home:developing", "log(distance)", "language", "agreement"]
 TABLE_4 = {
@@ -50,11 +50,11 @@ HALF_DIGIT = 0.0005
 def rounding(coefficients):
     """The most that each parameter can move, with every coefficient within half a digit."""
     moved = copy.deepcopy(coefficients)
-    base, total = from_coefficients(*moved).to_frame()["value"], 0
+    base, total = pd.Series(structural_values(*moved)), 0
     for equation in (moved[0], *moved[1].values(), *moved[2].values(), moved[3]):
         for name, value in equation.items():
             equation[name] = value + HALF_DIGIT
-            total += (from_coefficients(*moved).to_frame()["value"] - base).abs()
+            total += (pd.Series(structural_values(*moved)) - base).abs()
             equation[name] = value
     return total
 

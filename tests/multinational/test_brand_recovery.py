@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 import marketlab as ml
 from marketlab.datasets.brand_levels import solve_levels
-from marketlab.multinational import BrandModel, BrandParameters, BrandSales
+from marketlab.multinational import BrandModel, BrandParameters, BrandSales, fixed_effects
 
 COLUMNS = dict(period="year", segment="segment", parts_tariff="parts_tariff", agreement="deep")
 # Three standard deviations, where errors from few clusters can be as little as two thirds of one.
@@ -31,6 +31,15 @@ def errors(world, model):
     table = model.to_frame()
     error = table["estimate"] - truth(world).to_frame()["value"]
     return table.assign(error=error, z=error / table["standard_error"])
+
+
+@pytest.fixture(scope="module", autouse=True)
+def without_dummies():
+    """Absorbing the effects is much quicker. test_brand_equations.py covers dummies."""
+    pytest.importorskip("pyfixest")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fixed_effects, "_MOST_DUMMIES", 0)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -152,16 +161,12 @@ def test_a_known_set_of_parameters_is_kept(small, free):
     again = fit(small, known=free.parameters).to_frame()
     np.testing.assert_allclose(again["estimate"], free.to_frame()["estimate"], 1e-6, 1e-7)
     paper = BrandParameters.head_mayer()
-    found = fit(small, known=paper).to_frame()
+    model = fit(small, known=paper)
+    found = model.to_frame()
+    assert "no standard error were given" in repr(model)
     held = found[found["standard_error"].isna()]["estimate"]
     assert len(held) == 6 + 5
     np.testing.assert_allclose(held, paper.to_frame()["value"][held.index])
-
-
-def test_known_agreements_are_kept_when_the_data_have_none(small):
-    paper, sales = BrandParameters.head_mayer(), BrandSales(small.sales, small.pairs, period="year")
-    found = BrandModel.fit(sales, known=paper).parameters.frictions
-    np.testing.assert_allclose(found.loc["agreement"], paper.frictions.loc["agreement"])
 
 
 def test_a_known_spread_is_held_in_the_delta_method(small):
@@ -209,6 +214,8 @@ def test_bias_and_standard_errors_over_many_worlds(segments):
         world = ml.datasets.synthetic_brands(60, 30, 30, 3, segments=segments, seed=seed)
         found.append(errors(world, fit(world, by_segment=segments > 1)))
     z = pd.concat([each["z"] for each in found], axis=1)
+    covered = (z.abs() < 1.96).where(z.notna()).mean(axis=1)
+    print(z.agg(["mean", "std"], axis=1).assign(covered=covered).round(2), covered.mean())
     assert z.mean(axis=1).abs().max() < 1
     assert z.std(axis=1).between(0.6, 1.7).all()
-    assert 0.87 < (z.abs() < 1.96).values.mean() < 0.97
+    assert 0.87 < covered.mean() < 0.97

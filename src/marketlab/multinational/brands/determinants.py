@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -32,8 +33,7 @@ def read_determinants(
     found = {}
     for name in DIRECTIONS:
         terms = pairs.terms(formulas[name])
-        # A known effect is kept though the data have no agreements, since a policy may make one.
-        if pairs.columns[name] or known.has_agreement(name):
+        if pairs.columns[name]:
             terms[AGREEMENT] = pairs.policy(name)
         found[name] = {f"{name}: {term}": values for term, values in terms.items()}
     found["trade"][TARIFF] = np.log1p(pairs.policy("tariff"))
@@ -43,7 +43,7 @@ def read_determinants(
         pairs.require(found[name], needs[name])
 
     shifters = pairs.terms(controls)
-    used = needs["production"].any(axis=1) | needs["production"].any(axis=2)
+    used: Any = needs["production"].any(axis=1) | needs["production"].any(axis=2)
     pairs.require(shifters, used[..., None] & np.eye(used.shape[1], dtype=bool))
     own = {f"cost: {name}": np.einsum("tii->ti", values) for name, values in shifters.items()}
     return Determinants(**found, controls=own)

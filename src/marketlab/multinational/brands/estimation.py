@@ -163,7 +163,7 @@ def _brand_entry(panel: Panel, terms: Terms, known: Known, profit: Array) -> Pre
     )
     found = cells.probit(
         "Brand entry",
-        1.0 * panel.sold.any(axis=3),
+        np.sign(panel.sold.sum(axis=3)),
         rows,
         None if spread is None else 1 / spread,
         {_DEAL: None if fixed is None else -fixed},

@@ -10,6 +10,7 @@ from scipy.optimize import newton
 from marketlab.multinational.brands.baselines import Expected, Layout, expected
 from marketlab.multinational.brands.equation import Equation
 from marketlab.multinational.brands.estimation import Estimation
+from marketlab.multinational.brands.identification import structural_values
 from marketlab.multinational.brands.parameters import BrandParameters, from_coefficients
 from marketlab.multinational.brands.terms import COST, FRICTIONS, OUTPUT, PARTS, TARIFF
 from marketlab.multinational.brands.world import brand_profit
@@ -34,10 +35,12 @@ class Findings:
     network: Array
 
 
-def structural(
-    found: Estimation, moved: Equation | None = None, shift: Any = 0.0
-) -> BrandParameters:
-    """The parameters of section 4.3, with one equation's estimates moved by `shift`."""
+def structural(found: Estimation) -> BrandParameters:
+    return from_coefficients(*_coefficients(found))
+
+
+def _coefficients(found: Estimation, moved: Equation | None = None, shift: Any = 0.0) -> list[Any]:
+    """The four equations', with one's estimates moved by `shift`."""
 
     def at(equation: Equation) -> dict[str, float]:
         return equation.coefficients(shift if equation is moved else 0.0)
@@ -52,18 +55,18 @@ def structural(
         free = found.models[segment].slope is None
         model[COST] = model[COST] * factor if free else (1 + share[COST]) / spread
         shares[segment], models[segment] = share, model
-    return from_coefficients(sourcing, shares, models, at(found.brands))
+    return [sourcing, shares, models, at(found.brands)]
 
 
 def _estimates(found: Estimation) -> pd.DataFrame:
     """The delta method, with the equations taken as independent."""
     table = structural(found).to_frame().rename(columns={"value": "estimate"})
-    variance = np.zeros(len(table))
+    estimates, variance = table["estimate"].to_numpy(), np.zeros(len(table))
     for equation in found.equations:
         roots, vectors = np.linalg.eigh(equation.fit.covariance.to_numpy())
         for direction in (vectors * np.sqrt(np.maximum(roots, 0))).T:
-            moved = structural(found, equation, _STEP * direction).to_frame()["value"]
-            variance += ((moved.to_numpy() - table["estimate"].to_numpy()) / _STEP) ** 2
+            moved = structural_values(*_coefficients(found, equation, _STEP * direction))
+            variance += (([moved[key] for key in table.index] - estimates) / _STEP) ** 2
     given = [found.known.holds(*row) for row in table.index]
     return table.assign(standard_error=np.where(given, np.nan, np.sqrt(variance)))
 

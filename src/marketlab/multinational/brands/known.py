@@ -56,10 +56,6 @@ class Known:
         slope = for_segment(friction, self._slopes.get(friction, np.nan), segment)
         return None if np.isnan(slope) else float(slope)
 
-    def has_agreement(self, friction: str) -> bool:
-        slopes = self._slopes.get(friction, np.nan)
-        return not np.isnan(list(slopes.values()) if isinstance(slopes, dict) else slopes).all()
-
     def holds(self, parameter: str, term: str, segment: Any) -> bool:
         segment = None if segment == "" else segment
         if term:

@@ -9,7 +9,7 @@ import xarray as xr
 from marketlab.display.figures import draw_bars
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
-from marketlab.errors import SpecificationError
+from marketlab.errors import SpecificationError, listing
 from marketlab.io.saveable import Saveable
 from marketlab.model.labels import as_list
 from marketlab.multinational.brands.baselines import Layout, observed
@@ -235,6 +235,8 @@ class BrandModel(Saveable, Summarised):
         table = pd.DataFrame({"median": medians}, [name.replace("_", " ") for name in FRICTIONS])
         reference = self.sales._countries.labels[self._reference(None)]
         note = f"Over brands' routes with sales, relative to the frictions within {reference}."
+        if table["median"].isna().any():
+            note += " A blank is not identified, since a term predicts the outcome perfectly."
         return Table("Ad valorem equivalents", table, {"median": ".1%"}, (note,))
 
     def summary(self) -> Summary:
@@ -259,5 +261,8 @@ class BrandModel(Saveable, Summarised):
     def plot(self, reference: Any = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw `cost_advantage`, as in the paper's Figure 4."""
         name = self.sales._countries.labels[self._reference(reference)]
-        advantage = 100 * self.cost_advantage(reference).dropna()
-        return draw_bars(advantage.to_frame(), f"Cost advantage in assembly, over {name}", "%", ax)
+        advantage = 100 * self.cost_advantage(reference)
+        unlinked = advantage.index[advantage.isna()]
+        units = f"%; not identified for {listing(unlinked, 5)}" if len(unlinked) else "%"
+        title = f"Cost advantage in assembly, over {name}"
+        return draw_bars(advantage.dropna().to_frame(), title, units, ax)

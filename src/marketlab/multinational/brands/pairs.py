@@ -56,14 +56,15 @@ class PairTable:
                 "0 or 1",
             )
 
-    def _spread(self, values: Array) -> Array:
-        return np.append(values, np.nan)[self.rows]
+    def _spread(self, values: Array, period: int | slice = slice(None)) -> Array:
+        rows = self.rows[period]
+        return np.where(rows >= 0, values[rows], np.nan)
 
-    def policy(self, name: str) -> Array:
+    def policy(self, name: str, period: int | slice = slice(None)) -> Array:
         """A tariff, or the agreement that bears on a direction. Without a column it is 0."""
         if self.columns[name] is None:
-            return np.zeros(self.rows.shape)
-        values = self._spread(as_floats(column(self.table, self.columns[name])))
+            return np.zeros(self.rows[period].shape)
+        values = self._spread(as_floats(column(self.table, self.columns[name])), period)
         return np.where(np.eye(self.countries.count, dtype=bool) & np.isnan(values), 0, values)
 
     def terms(self, formula: str | None) -> dict[str, Array]:

@@ -1,6 +1,5 @@
 """BrandParameters: the elasticities and frictions of Head and Mayer's (2018) model."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,9 @@ from marketlab.display.table import Table
 from marketlab.errors import SpecificationError, check_number, listing
 from marketlab.io.saveable import Saveable
 from marketlab.multinational.brands import published
-from marketlab.multinational.brands.terms import COST, FRICTIONS, OUTPUT, PARTS, PROFIT, TARIFF
+from marketlab.multinational.brands.identification import structural_values
+from marketlab.multinational.brands.terms import FRICTIONS
 
-Coefficients = Mapping[str, float]
 COMMON = ("sourcing_elasticity", "headquarters_share", "scale_elasticity", "brand_cost_sd")
 BY_SEGMENT = ("demand_elasticity", "model_cost_sd")
 
@@ -151,8 +150,9 @@ class BrandParameters(Saveable, Summarised):
         scalars = values.xs("", level="term")
         scalars.index = [f"{n.replace('_', ' ')}{f', {s}' * (s != '')}" for n, s in scalars.index]
         slopes = self.frictions.rename(columns=lambda name: name.replace("_", " "))
+        notes = ("Those with no standard error were given.",) * bool(scalars.isna().any(axis=None))
         return [
-            Table("Elasticities and spreads", scalars, dict.fromkeys(scalars, ".3f")),
+            Table("Elasticities and spreads", scalars, dict.fromkeys(scalars, ".3f"), notes),
             Table("Slopes of the log frictions", slopes, dict.fromkeys(slopes, ".3f"))
             if len(slopes)
             else "",
@@ -163,40 +163,18 @@ def _optional(name: str, value: Any) -> float | None:
     return None if value is None else check_number(name, value)
 
 
-def from_coefficients(
-    sourcing: Coefficients,
-    shares: Mapping[Any, Coefficients],
-    models: Mapping[Any, Coefficients],
-    brands: Coefficients,
-) -> BrandParameters:
-    """Section 4.3. The middle two equations go by segment, whose name is None for one market."""
-
-    def slopes(coefficients: Coefficients, direction: str) -> pd.Series:
-        terms = {name.partition(": "): value for name, value in coefficients.items()}
-        return pd.Series({k[2]: v for k, v in terms.items() if k[0] == direction}, dtype=float)
-
-    theta, brand_sd = -sourcing[TARIFF], 1 / brands[PROFIT] if PROFIT in brands else None
-    eta = {segment: -each[COST] for segment, each in shares.items()}
-    model_sd = {segment: (1 - eta[segment]) / each[COST] for segment, each in models.items()}
+def from_coefficients(*equations: Any) -> BrandParameters:
+    """Gather the `structural_values` of the four equations' coefficients."""
+    values, segments = structural_values(*equations), list(equations[1])
     tables = {}
-    for segment in shares:
-        marketing = -slopes(shares[segment], "marketing") / eta[segment]
-        entry = -slopes(models[segment], "marketing") * model_sd[segment]
-        columns = (
-            -slopes(sourcing, "trade") / theta,
-            -slopes(sourcing, "production") / theta,
-            marketing,
-            entry - (eta[segment] - 1) * marketing,
-            -slopes(brands, "marketing") * (brand_sd or np.nan),
-        )
-        order = list(dict.fromkeys(term for each in columns for term in each.index))
-        tables[segment] = pd.DataFrame(dict(zip(FRICTIONS, columns)), order)
-    return BrandParameters(
-        sourcing_elasticity=theta,
-        demand_elasticity=eta.get(None, eta),
-        model_cost_sd=model_sd.get(None, model_sd),
-        scale_elasticity=-sourcing[OUTPUT] / theta,
-        headquarters_share=-sourcing[PARTS] / theta if PARTS in sourcing else None,
-        brand_cost_sd=brand_sd,
-        frictions=tables[None] if None in tables else pd.concat(tables),
-    )
+    for segment in segments:
+        rows: dict[str, dict[str, float]] = {}
+        for (name, term, own), value in values.items():
+            if term and own in ("", segment):
+                rows.setdefault(term, {})[name] = value
+        tables[segment] = pd.DataFrame(list(rows.values()), list(rows), list(FRICTIONS))
+    given: dict[str, Any] = {name: values.get((name, "", "")) for name in (*COMMON, *BY_SEGMENT)}
+    if segments == [None]:
+        return BrandParameters(**given, frictions=tables[None])
+    given |= {name: {each: values[name, "", each] for each in segments} for name in BY_SEGMENT}
+    return BrandParameters(**given, frictions=pd.concat(tables))
