@@ -20,6 +20,8 @@ from threadpoolctl import threadpool_limits
 from timing import header
 
 import marketlab as ml
+from marketlab.multinational.brands.shocks import shock
+from marketlab.multinational.brands.solver import Solver
 
 mn = ml.multinational
 BLOC, ACCURACY = ["c01", "c02", "c03"], 1e-12
@@ -76,16 +78,27 @@ def compare_hats(world, model):
     error = np.abs(ours().data["flows"].sel(rows).values / exact - 1).max()
     assert error < ACCURACY
     baselines = {
-        "nested iteration": tuned(nested, exact, [0]),
-        "the same, with inner loops cut short": tuned(nested, exact, [0.1, 1]),
+        "nested iteration, each update half-way": partial(nested.solve, 0.5, 0.5, 3e-13, 0),
+        "at the best damping for this policy": tuned(nested, exact, [0]),
+        "and with inner loops cut short": tuned(nested, exact, [0.1, 1]),
     }
-    seconds, *theirs = least_times([ours, *baselines.values()], 30)
+    assert all(np.abs(each() / exact - 1).max() < ACCURACY for each in baselines.values())
+    # The baselines start from arrays of changes in frictions, so ours is timed from there too.
+    change = shock(model, model._observed, *POLICY.values(), False)[0]
+    elasticity = model.parameters.scale_elasticity
+
+    def solve():
+        return Solver(model._observed, change, elasticity).solve(model._layout.present)
+
+    whole, seconds, *theirs = least_times([ours, solve, *baselines.values()], 30)
     print(f"Hat algebra, on {len(exact):,} flows that agree to {error:.0e}")
-    print(f"  ml.counterfactual, from the schedule to the result: {1e3 * seconds:.1f} ms")
+    print(f"  ml.counterfactual, from the schedule to the result: {1e3 * whole:.1f} ms")
+    print(f"  its solver, from arrays: {1e3 * seconds:.1f} ms")
     for (name, solver), each in zip(baselines.items(), theirs):
         print(
             f"  {name}, from arrays (damping {solver.args[0]} and {solver.args[1]}): "
-            f"{1e3 * each:.1f} ms, so marketlab is {each / seconds:.2f} times as fast"
+            f"{1e3 * each:.1f} ms, or {each / seconds:.1f} times the solver and "
+            f"{each / whole:.1f} times the whole"
         )
 
 

@@ -14,7 +14,8 @@ import marketlab as ml
 from brand_policy_worlds import COUNTRIES, GROUPS, by_position, exact_world, policies
 from marketlab.multinational.brands import _kernels
 from marketlab.multinational.brands.entry import Entry, FixedCosts
-from marketlab.multinational.brands.world import Shock, Solver, World
+from marketlab.multinational.brands.solver import Solver
+from marketlab.multinational.brands.world import Shock, World
 
 pytestmark = pytest.mark.filterwarnings("ignore:Brand entry cycled")
 CARS = ml.TariffSchedule().on_goods(0.25, importer="us")

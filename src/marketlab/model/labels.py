@@ -14,6 +14,8 @@ from marketlab.numerics.arrays import Array, Groups, read_only
 
 def fold(label: Any) -> str:
     """The form in which labels are compared: 3, 3.0 and " 3" agree, as do "JP" and "jp"."""
+    if type(label) is str:
+        return label.strip().casefold()
     if isinstance(label, tuple):
         return " / ".join(fold(part) for part in label)
     if isinstance(label, np.datetime64 | date):
@@ -71,10 +73,16 @@ class Labelled(Groups):
         """Each row's label."""
         return read_only(self.labels.to_numpy()[self.ids])
 
+    def among(self, spellings: Iterable[str]) -> Array:
+        """Flag the rows whose labels fold to any of these."""
+        chosen = np.zeros(self.count, dtype=bool)
+        chosen[[code for each in spellings for code in self.folded.get(each, ())]] = True
+        return chosen[self.ids]
+
     @cached_property
     def folded(self) -> dict[str, list[int]]:
         codes: dict[str, list[int]] = {}
-        for code, label in enumerate(self.labels):
+        for code, label in enumerate(self.labels.tolist()):
             codes.setdefault(fold(label), []).append(code)
         return codes
 

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 
 from marketlab.errors import SpecificationError, listing
 from marketlab.model.labels import Labelled, fold
@@ -103,8 +102,7 @@ class Levies:
     def _among(self, role: str, names: Labels | None) -> Array:
         if names is None:
             return self._all
-        countries, members = self._products.role(role), self._members(names)
-        return np.array([fold(label) in members for label in countries.labels])[countries.ids]
+        return self._products.role(role).among(self._members(names))
 
     def _on_goods(self, rule: Rule, chosen: Array) -> bool:
         self._check(rule.importers, "destination")
@@ -209,5 +207,7 @@ class Levies:
 
 
 def crosses_border(origin: Labelled, destination: Labelled) -> Array:
-    folded = [pd.Index([fold(label) for label in ids.labels]) for ids in (origin, destination)]
-    return folded[1].get_indexer(folded[0])[origin.ids] != destination.ids
+    at_home = np.full(origin.count, -1)
+    for spelling, codes in origin.folded.items():
+        at_home[codes] = destination.folded.get(spelling, [-1])[0]
+    return at_home[origin.ids] != destination.ids

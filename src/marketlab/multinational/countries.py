@@ -32,7 +32,7 @@ class Countries(Labelled):
         flags, known = np.full(self.count, names is None), {fold(k): v for k, v in groups.items()}
         for name in as_list(() if names is None else names):
             members = as_list(known.get(fold(name), [name]))
-            codes = self.codes(members)
+            codes = np.array([(self.find(each) or [-1])[0] for each in members])
             if not (codes >= 0).any():
                 raise self.unknown([name])
             if (codes < 0).any() and not quiet:

@@ -1,14 +1,14 @@
-"""Compiled loops over markets. They interact only through `boost`, each plant's gain from scale."""
+"""Compiled loops over markets. They interact only through `boost`, a country's gain from scale."""
 
 import math
 
 import numpy as np
-from numba import njit
 
-from marketlab.multinational.brands.world import EMPTY_MARKET, Cells
+from marketlab.multinational.brands.solver import EMPTY_MARKET, Cells, Sales
 from marketlab.numerics.arrays import Array
+from marketlab.numerics.compiling import compiler
 
-compiled = njit(fastmath={"arcp", "contract"}, error_model="numpy", nogil=True, cache=True)
+compiled = compiler(fastmath={"arcp", "contract"}, error_model="numpy")
 _ROOT_HALF, _PEAK = math.sqrt(0.5), 1 / math.sqrt(2 * math.pi)
 
 
@@ -34,52 +34,90 @@ def _spent(z: float, spread: float) -> float:
 
 
 @compiled
-def sell(
-    cells: Cells, present: Array, boost: Array, prices: Array
-) -> tuple[Array, Array, Array, Array]:
-    """Evaluate equations 26 to 32 once.
+def sell(cells: Cells, present: Array, boost: Array, prices: Array, slopes: bool) -> Sales:
+    """Evaluate equations 26 to 32 once and, with `slopes`, their derivatives.
 
-    Returns each plant's output; Newton's step in each log price index; and, by market and brand,
-    the units sold for each unit of plants' weight, and the models offered.
+    A price index answers to countries' output through its own market alone. So it is solved out
+    there, which leaves one linear equation a country.
     """
-    starts, weights, eta, spread = cells.starts, cells.weights, cells.eta, cells.spread
-    appeal, index, models = cells.appeal, cells.model_index, cells.models
+    starts, weights, origin = cells.starts, cells.weights, cells.origin
+    eta, spread, appeal, scale = cells.eta, cells.spread, cells.appeal, cells.scale
     markets, brands, segments = appeal.shape
-    made, steps = np.zeros(len(boost)), -prices
-    sold, offered = np.zeros((markets, brands)), np.zeros((markets, brands))
-    shares, pull, entry = np.empty((brands, segments)), np.empty(segments), np.empty(segments)
+    countries, attraction = len(boost), -cells.theta * scale
+    flows, offered = np.zeros(len(weights)), np.zeros((markets, brands))
+    made, carried = np.zeros(countries), np.zeros(countries)
+    gaps, steps = -prices, -prices
+    # By market and segment, and then country: see `Sales`.
+    leans, moves = np.zeros((2, markets * segments if slopes else 0, countries))
+    jacobian = np.zeros((countries, countries))
+    # By brand and segment: its pull, and the slopes of that in its plants' output and in price.
+    share, by_output, by_price = np.empty((3, brands, segments))
+    sellers, pull, entry = np.empty(brands, np.intp), np.empty(segments), np.empty(segments)
     for n in range(markets):
-        shares[:], pull[:], entry[:] = 0.0, 0.0, 0.0
+        count, pull[:], entry[:] = 0, 0.0, 0.0
         for b in range(brands):
+            first, stop, total = starts[n * brands + b], starts[n * brands + b + 1], 0.0
             if not present[n, b]:
                 continue
-            total = 0.0
-            for k in range(starts[b], starts[b + 1]):
-                total += weights[n, k] * boost[k]
+            for k in range(first, stop):
+                flows[k] = weights[k] * boost[origin[k]]
+                total += flows[k]
             if total == 0:
                 continue
-            cost = math.log(total) / -cells.theta
+            for k in range(first, stop):
+                flows[k] /= total
+            cost, sellers[count], count = math.log(total) / -cells.theta, b, count + 1
             for s in range(segments):
+                share[b, s] = by_output[b, s] = by_price[b, s] = 0.0
                 if appeal[n, b, s] == -np.inf:
                     continue
-                z = index[n, b, s] + ((1 - eta[s]) * cost + eta[s] * prices[n, s]) / spread[s]
-                chance, each = _cdf(z), models[b, s] * math.exp(appeal[n, b, s] - eta[s] * cost)
-                shares[b, s] = chance * each / total
+                z = cells.model_index[n, b, s]
+                z += ((1 - eta[s]) * cost + eta[s] * prices[n, s]) / spread[s]
+                chance, each = (
+                    _cdf(z),
+                    cells.models[b, s] * math.exp(appeal[n, b, s] - eta[s] * cost),
+                )
+                share[b, s] = chance * each
                 pull[s] += chance * each
-                entry[s] += _density(z) * each / spread[s]
-                offered[n, b] += chance * models[b, s]
+                offered[n, b] += chance * cells.models[b, s]
+                if slopes:
+                    margin = _density(z) * each / spread[s]
+                    by_output[b, s] = scale * ((1 - eta[s]) * margin - eta[s] * chance * each)
+                    by_price[b, s] = eta[s] * margin
+                    entry[s] += margin
         for s in range(segments):
             if pull[s] != 0:
-                # A rise in the index draws in models, which lowers it again.
-                gap = -math.log(pull[s]) / eta[s] - prices[n, s]
-                steps[n, s] = gap / (1 + entry[s] / pull[s])
-                for b in range(brands):
-                    sold[n, b] += shares[b, s] * (cells.size[n, s] / pull[s])
-        for b in range(brands):
-            if sold[n, b] != 0:
-                for k in range(starts[b], starts[b + 1]):
-                    made[k] += weights[n, k] * boost[k] * sold[n, b]
-    return made, steps, sold, offered
+                gaps[n, s], entry[s] = (
+                    -math.log(pull[s]) / eta[s] - prices[n, s],
+                    entry[s] / pull[s],
+                )
+                steps[n, s] = gaps[n, s] / (1 + entry[s])
+        for b in sellers[:count]:
+            first, stop = starts[n * brands + b], starts[n * brands + b + 1]
+            sold = own = 0.0
+            for s in range(segments):
+                if pull[s] == 0:
+                    continue
+                units, row = cells.size[n, s] / pull[s], n * segments + s
+                sold, own = sold + units * share[b, s], own + units * by_output[b, s]
+                if slopes:
+                    lean = -by_output[b, s] / (pull[s] * eta[s] * (1 + entry[s]))
+                    move = units * (by_price[b, s] + eta[s] * share[b, s])
+                    drift = units * (by_price[b, s] - eta[s] * entry[s] * share[b, s]) * steps[n, s]
+                    for k in range(first, stop):
+                        leans[row, origin[k]] += flows[k] * lean
+                        moves[row, origin[k]] += flows[k] * move
+                        carried[origin[k]] += flows[k] * drift
+            for k in range(first, stop if slopes and scale else first):
+                weight = flows[k] * (own - attraction * sold)
+                for other in range(first, stop):
+                    jacobian[origin[k], origin[other]] += weight * flows[other]
+            for k in range(first, stop):
+                flows[k] *= sold
+                made[origin[k]] += flows[k]
+    for country in range(countries):
+        jacobian[country, country] += attraction * made[country]
+    return Sales(flows, offered, made, gaps, steps, leans, moves, carried, jacobian)
 
 
 @compiled
@@ -132,8 +170,8 @@ def enter(
         here, price = present[n], prices[n].copy()
         for b in range(brands):
             total, exits[b] = 0.0, 2 * barred[n, b]
-            for k in range(starts[b], starts[b + 1]):
-                total += weights[n, k] * boost[k]
+            for k in range(starts[n * brands + b], starts[n * brands + b + 1]):
+                total += weights[k] * boost[cells.origin[k]]
             cost = math.log(total) / -cells.theta
             for s in range(segments):
                 pull[s, b] = profit[s, b] = 0.0

@@ -4,7 +4,8 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from marketlab.multinational.brands.baselines import Expected
-from marketlab.multinational.brands.world import Solver, State, brand_profit, by_market
+from marketlab.multinational.brands.solver import Solver, State, by_market
+from marketlab.multinational.brands.world import brand_profit
 from marketlab.numerics.arrays import Array
 
 _LOOSE, _TIGHT = 1e-4, 1e-10

@@ -24,7 +24,7 @@ def _tariffs(model: "BrandModel", schedule: TariffSchedule, kind: str) -> Array 
     if not rules:
         return 0.0
     name = "tariff" if kind == "goods" else "parts_tariff"
-    in_force = model.sales._pairs.policy(name)[model._layout.period]
+    in_force = model.sales._pairs.policy(name, model._layout.period)
     # A stand-in rate, which no rule would set, shows which of the missing ones a rule touches.
     before = np.where(np.isnan(in_force), np.e, in_force)
     after = new_rates(schedule._with(*rules), model.sales._countries, before)
@@ -42,7 +42,7 @@ def _agreements(model: "BrandModel", agreements: Agreements) -> Array:
         )
     # The three directions usually share one column, which is then read once.
     readers = {pairs.columns[name]: name for name in DIRECTIONS}
-    read = {column: pairs.policy(name)[model._layout.period] for column, name in readers.items()}
+    read = {column: pairs.policy(name, model._layout.period) for column, name in readers.items()}
     before = np.array([read[pairs.columns[name]] for name in DIRECTIONS])
     after, touched = before.copy(), np.zeros(before.shape[1:], dtype=bool)
     for change, flags in changes:
@@ -116,7 +116,8 @@ def shock(
         changes = np.nan_to_num(changes)
     (trade, production, marketing), markets = changes, model._layout.markets
     homes = model.sales._headquarters[model._layout.brands]
-    delivery = trade[:, markets][world.origin] + production[homes[world.brand], world.origin, None]
+    routes, making = world.routes, production[homes[world.brand], world.origin]
+    delivery = trade[routes.origin, markets[routes.market]] + making[routes.plant]
     deal = marketing[:, markets][homes]
     found = Shock(
         delivery,

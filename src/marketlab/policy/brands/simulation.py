@@ -1,6 +1,6 @@
 """The two ways to solve a change: hat algebra, and differences in expected values."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from os import PathLike
 from typing import NamedTuple
 
@@ -9,7 +9,8 @@ import numpy as np
 from marketlab.errors import ConvergenceError, listing
 from marketlab.multinational.brands.baselines import Expected
 from marketlab.multinational.brands.entry import Entry, FixedCosts
-from marketlab.multinational.brands.world import Shock, Solver, State, World
+from marketlab.multinational.brands.solver import Solver, State
+from marketlab.multinational.brands.world import Shock, World
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor, batches, map_long
 
@@ -44,9 +45,12 @@ class _Side:
 
     def __init__(self, solver: Solver, state: State) -> None:
         world = solver.world
-        self.flows, self.offered, self.unserved = solver.outcome(state)
+        self.flows, self.offered, self.output = (
+            solver.flows(state),
+            state.sales.offered.T,
+            state.sales.made,
+        )
         self.present, self.prices = state.present, np.exp(state.prices)
-        self.output = np.bincount(world.origin, self.flows.sum(axis=1), len(world.output))
         weights = world.size / np.maximum(world.size.sum(axis=1, keepdims=True), 1e-300)
         self.surplus = np.exp(-(state.prices * weights).sum(axis=1))
 
@@ -57,7 +61,9 @@ def _record(world: World, sides: list[_Side], kept: list[_Side], cycling: Array)
         np.array([getattr(side, name) for side in sides], float) for name in names
     )
     change = sides[1].output - sides[0].output
-    at_stake = [(side.flows * flags[world.brand]).sum(axis=0) for side, flags in zip(kept, cycling)]
+    at_stake = [
+        side.flows.sum(axis=0, where=flags[world.brand]) for side, flags in zip(kept, cycling)
+    ]
     return Means(
         flows,
         offered,
@@ -95,7 +101,7 @@ class _Draws:
         for entry in self.entries:
             solver, (state, cycling) = entry.solver, entry.settle(costs)
             side = other = _Side(solver, state)
-            if (empty := side.unserved.any(axis=1)).any():
+            if (empty := solver.unserved(state)).any():
                 raise ConvergenceError(
                     f"In draw {draw}, no brand stays in {listing(np.array(self.markets)[empty])}, "
                     "or in a segment there. Leave out markets with so few brands, or use "
@@ -129,7 +135,7 @@ def expected_values(
     solvers = (Solver(expected.world, each, scale) for each in (Shock(), shock))
     entries = [Entry(each, expected.model_profit, present) for each in solvers]
     work = _Draws(FixedCosts(expected, present, spread), entries, seed, markets)
-    fitted = vars(expected.world), expected.model_profit, expected.entry_index
+    fitted = astuple(expected.world), expected.model_profit, expected.entry_index
     inputs = fitted, present, spread, tuple(shock), scale, draws, seed
     tasks = batches(np.arange(draws), _MOST_TASKS)
     # Much of a draw is small steps in Python, which threads would only slow.
