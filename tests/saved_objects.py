@@ -166,7 +166,26 @@ def locations():
     }
 
 
-MAKERS = industry, games, portfolios, locations
+def brands():
+    world = ml.datasets.synthetic_brands(10, 4, 6, 1, models=6)
+    pairs = world.pairs[["origin", "destination", "distance", "tariff", "deep"]]
+    sales = ml.multinational.BrandSales(world.sales, pairs, agreement="deep")
+    parameters = ml.multinational.BrandParameters(**world.parameters, frictions=world.frictions)
+    model = ml.multinational.BrandModel.fit(sales, "log(distance)", known=parameters)
+    agreements = ml.multinational.Agreements(groups={"bloc": ["c02", "c03"]}).end("c01", "bloc")
+    schedule = ml.TariffSchedule().on_goods(0.05, importer="c01")
+    return {
+        "brand_sales": sales,
+        "brand_parameters": ml.multinational.BrandParameters.head_mayer(by_segment=True),
+        "brand_model": model,
+        "agreements": agreements,
+        "brand_counterfactual": ml.counterfactual(
+            model, schedule, agreements=agreements, method="expected", draws=3
+        ),
+    }
+
+
+MAKERS = industry, games, portfolios, locations, brands
 
 
 def build(*makers):
@@ -211,6 +230,9 @@ def new_work(subject):
     if isinstance(subject, ml.LocationCounterfactual):
         frictions = ml.multinational.Frictions().on_fixed_costs(0.17)
         return [ml.counterfactual(subject.after.model, frictions=frictions).to_frame()]
+    if isinstance(subject, ml.multinational.BrandModel):
+        result = ml.counterfactual(subject, ml.TariffSchedule().on_goods(0.17, importer="c02"))
+        return [result.to_frame(), subject.ad_valorem().to_dataframe()]
     return []
 
 
