@@ -33,7 +33,7 @@ game = ml.entry.PlantLocationGame(ml.datasets.synthetic_plant_game())
 played = game.solve(*game.draw_fixed_costs((11, 4.5), (3, 3), -5)).nash_equilibria()
 observed = played["plants"][0], played["sales"][0]
 
-inequalities = ml.entry.estimate_fixed_costs(game, *observed, SAMPLE)._inequalities
+inequalities = ml.entry.estimate_plant_costs(game, *observed, SAMPLE)._inequalities
 costs = [
     game._free_locations.costs(shocks, point[:2], point[2:4], point[4])
     for point in product(*SAMPLE.values())
@@ -59,6 +59,6 @@ print(f"Two cores: {times[1] / times[2]:.2f} times as fast as one\n")
 
 if "--sample" not in sys.argv:
     start = time.perf_counter()
-    estimate = ml.entry.estimate_fixed_costs(game, *observed, GRID)
+    estimate = ml.entry.estimate_plant_costs(game, *observed, GRID)
     print(f"The whole grid, on every core: {time.perf_counter() - start:.0f} s\n")
     print(estimate.region)

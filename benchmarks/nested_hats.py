@@ -50,7 +50,7 @@ class NestedHats:
         last outer change, or at `tolerance`; a slack of 0 solves every one in full.
         """
         p, slopes, seller, market = self.parameters, self.slopes, self.seller, self.market
-        theta, eta, sd = p.sourcing_elasticity, p.demand_elasticity, p.model_cost_sd
+        theta, eta, sd = p.sourcing_elasticity, p.demand_elasticity, p.model_entry_sd
         delivery = (
             self.trade["tariff"]
             + slopes["trade"] * self.trade["deep"]

@@ -7,7 +7,7 @@ The data are synthetic, so the estimates can be compared with the truth.
 
 import marketlab as ml
 
-world = ml.datasets.synthetic_world()
+world = ml.datasets.synthetic_plants()
 roles = ["destination", "origin", "headquarters", "firm", "price", "quantity"]
 market = ml.Market.from_frame(
     world.sales, **{role: role for role in roles}, product="model", size="buyers", home="C00"
@@ -32,8 +32,13 @@ grid = {
     "entry_sd": [0.5, 1, 1.5],
     "home_bias": [-3, -2, -1],
 }
-estimate = ml.entry.estimate_fixed_costs(fit.game, fit.plants, fit.sales, grid, draws=5)
-print(estimate, f"The truth: {world.parameters}", estimate.fit().round(2).to_string(), sep="\n\n")
+estimate = ml.entry.estimate_plant_costs(fit.game, fit.plants, fit.sales, grid, draws=5)
+print(
+    estimate,
+    f"The truth: {world.parameters}",
+    estimate.untargeted_moments().round(2).to_string(),
+    sep="\n\n",
+)
 
 tariff = ml.TariffSchedule().on_goods(0.25, importer="C00")
 moving = ml.counterfactual(estimate, tariff)

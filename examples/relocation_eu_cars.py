@@ -95,7 +95,7 @@ grid = {
     "entry_sd": [1, 2.5, 4],
     "home_bias": [-6.5, -5, -3.5, -2],
 }
-model = estimate = ml.entry.estimate_fixed_costs(fit.game, fit.plants, fit.sales, grid, draws=10)
+model = estimate = ml.entry.estimate_plant_costs(fit.game, fit.plants, fit.sales, grid, draws=10)
 print(estimate, end="\n\n")
 if estimate.region.empty:
     print("The data reject every grid point. What follows is at the least rejected one.\n")

@@ -51,10 +51,10 @@ class Exact:
         true = {
             "sourcing_elasticity": e.theta,
             "demand_elasticity": each(e.eta),
-            "model_cost_sd": each(e.model_cost_sd),
+            "model_entry_sd": each(e.model_entry_sd),
             "scale_elasticity": e.scale_elasticity,
             "headquarters_share": e.headquarters_share,
-            "brand_cost_sd": e.brand_cost_sd,
+            "brand_entry_sd": e.brand_entry_sd,
             "frictions": e.frictions,
         }
         return mn.BrandParameters(**true | changes)
@@ -68,14 +68,14 @@ class Exact:
         return mn.BrandModel(self.sales(), self.parameters())
 
     @cache  # noqa: B019
-    def fitted(self, brand_cost_sd=1.25):
+    def fitted(self, brand_entry_sd=1.25):
         """Each brand has its own country, so columns of pairs can carry its true costs of entry."""
         costs = [name for name in self.pairs if name.startswith("cost")]
         return mn.BrandModel.fit(
             self.sales(),
             marketing=" + ".join(["home", "log(distance)", "language", *costs]),
             by_segment=len(costs) > 1,
-            known=self.parameters(brand_cost_sd=brand_cost_sd),
+            known=self.parameters(brand_entry_sd=brand_entry_sd),
         )
 
     def solve(self, changes, scale=True, entry=None):
@@ -111,7 +111,7 @@ def _with_whole_counts(e, entry):
     levels, owned = solve_levels(e, entry), e.portfolio[:, None]
     counts = np.clip(np.rint(levels.model_entry * owned), 1, owned - 1)
     while np.abs(gap := ndtri(levels.model_entry) - ndtri(counts / owned)).max() > 1e-11:
-        e = replace(e, log_model_cost=e.log_model_cost + e.model_cost_sd * gap)
+        e = replace(e, log_model_cost=e.log_model_cost + e.model_entry_sd * gap)
         levels = solve_levels(e, entry, start=levels)
     # Units cannot show a segment's price level, so each gets the one that the estimator assumes.
     log_price = (levels.sales * levels.mean_log_price).sum((0, 1)) / e.market_size.sum(0)

@@ -56,6 +56,10 @@ def slack(a, b):
     return pd.DataFrame(noise + np.array([a - b, 1 - a]), columns=["low", "high"])
 
 
+def rivalry(player, actions):
+    return actions[int(player == "b")] * (1.5 - actions.sum())
+
+
 def industry():
     frame = cars()
     market = synthetic.market_of(frame)
@@ -81,14 +85,22 @@ def industry():
     pair = {"Bertrand": ml.Bertrand(), "Cournot": ml.Cournot()}
     result = ml.counterfactual(supply, schedule, [2003, 2004])
     calibrated = ml.Supply.calibrate(mixed, ml.Bertrand(), -0.05)
+    sets = ml.compare_conduct(logit, pair, ml.LinearCost(), {"a": "z1", "b": "z2"})
     return {
         "market": market,
+        "regression": logit.regression,
+        "power": ml.power_analysis(sets["a"], "Bertrand", 3),
+        "cross_validation": ml.cross_validate(sets["a"], [2001, 2002]),
+        "distinctness": ml.instrument_distinctness(
+            ml.compare_conduct(logit, pair, ml.LinearCost(), "z1 + z2")
+        ),
+        "game_bounds": ml.entry.solve_ieds(rivalry, ["a", "b"], -np.ones((2, 2))),
         "nested": nested,
         "pyblp": ml.Supply.calibrate(pyblp_demand(frame, market), ml.Bertrand()),
         "supply": supply,
         "schedule": schedule,
         "test": ml.compare_conduct(nested, models, ml.LinearCost("weight"), "z1 + z2"),
-        "tests": ml.compare_conduct(logit, pair, ml.LinearCost(), {"a": "z1", "b": "z2"}),
+        "tests": sets,
         "counterfactual": result,
         "comparison": ml.compare_scenarios(calibrated, {"cars": schedule}, [2004]),
         "sweep": ml.sweep_rates(
@@ -102,7 +114,7 @@ def industry():
 
 
 def games():
-    world = ml.datasets.synthetic_world(4, 12, 3, 4)
+    world = ml.datasets.synthetic_plants(4, 12, 3, 4)
     roles = {name: name for name in ("origin", "destination", "headquarters", "quantity")}
     market = ml.Market.from_frame(world.sales, product="model", size="buyers", **roles)
     fit = ml.entry.fit_plant_game(market, world.pairs, price_coefficient=-0.2)
@@ -114,7 +126,7 @@ def games():
         "game": game,
         "fit": fit,
         "bounds": game.solve(*game.draw_fixed_costs((3, 1), (1, 1), draws=2)),
-        "estimate": ml.entry.estimate_fixed_costs(
+        "estimate": ml.entry.estimate_plant_costs(
             fit.game, fit.plants, fit.sales, grid, draws=2, cluster=np.arange(12)
         ),
         "relocation": ml.counterfactual(model, schedule, draws=2),

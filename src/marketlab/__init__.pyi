@@ -47,7 +47,7 @@ from .policy.comparison import compare_scenarios as compare_scenarios
 from .policy.counterfactual import counterfactual as counterfactual
 from .policy.locations import LocationCounterfactual as LocationCounterfactual
 from .policy.portfolio.result import PortfolioCounterfactual as PortfolioCounterfactual
-from .policy.relocation.result import CounterfactualBounds as CounterfactualBounds
+from .policy.relocation.result import PlantCounterfactual as PlantCounterfactual
 from .policy.result import Counterfactual as Counterfactual
 from .policy.sweep import Sweep as Sweep
 from .policy.sweep import sweep_rates as sweep_rates

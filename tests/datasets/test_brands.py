@@ -81,7 +81,7 @@ def test_brands_enter_at_the_expected_rates():
             economy.log_brand_cost + economy.log_friction("brand_entry")[economy.headquarters, :20]
         )
         margin = np.log(solve_levels(economy, entry).profit) - cost
-        chances.append(stats.norm.cdf(margin / world.parameters["brand_cost_sd"]))
+        chances.append(stats.norm.cdf(margin / world.parameters["brand_entry_sd"]))
     chance, entry = np.ravel(chances), np.ravel(world._entry)
     for group in np.array_split(np.argsort(chance), 5):
         error = (entry - chance)[group].sum()
@@ -156,7 +156,7 @@ def test_prices_and_profits_match_integration_over_the_draws(large, levels):
         log_cost = stats.norm(
             economy.log_model_cost[brand, market, s]
             + economy.log_friction("model_entry")[home, market],
-            economy.model_cost_sd[s],
+            economy.model_entry_sd[s],
         )
         net = log_cost.expect(lambda x, gross=gross: gross - np.exp(x), ub=np.log(gross))
         profit += economy.portfolio[brand, s] * net

@@ -34,7 +34,7 @@ ESTIMATED = dict(
 
 @cache
 def world():
-    return ml.datasets.synthetic_world()
+    return ml.datasets.synthetic_plants()
 
 
 def true_coefficients():
@@ -95,8 +95,8 @@ def test_the_world_is_one_where_fixed_costs_matter():
     assert 1.2 < sales.groupby("model")["origin"].nunique().mean() < 1.4
     assert sales["model"].nunique() == 150
     assert 0.3 < len(sales) / (150 * 12) < 0.5
-    pd.testing.assert_frame_equal(sales, ml.datasets.synthetic_world().sales)
-    assert not sales.equals(ml.datasets.synthetic_world(seed=1).sales)
+    pd.testing.assert_frame_equal(sales, ml.datasets.synthetic_plants().sales)
+    assert not sales.equals(ml.datasets.synthetic_plants(seed=1).sales)
 
 
 def test_without_shocks_every_route_is_recovered_used_or_not():

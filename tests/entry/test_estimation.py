@@ -31,7 +31,7 @@ def observe(game, seed=0):
 @pytest.fixture(scope="module")
 def estimate(game):
     grid = TRUTH | {"plant_mean": [2, 5, 9], "entry_mean": [1.5, 3, 4.5], "home_bias": [-3, 0]}
-    return ml.entry.estimate_fixed_costs(game, *observe(game), grid, reference=TRUTH)
+    return ml.entry.estimate_plant_costs(game, *observe(game), grid, reference=TRUTH)
 
 
 def variable_profit(data, m, plants, sales):
@@ -112,7 +112,7 @@ def test_the_truth_is_accepted_and_distant_points_are_not(estimate):
 
 
 def test_the_bounds_lie_inside_the_level_one_bounds(game, estimate):
-    loose = ml.entry.estimate_fixed_costs(game, *observe(game), TRUTH, rationality="level-1")
+    loose = ml.entry.estimate_plant_costs(game, *observe(game), TRUTH, rationality="level-1")
     inner, outer = estimate.moments(TRUTH), loose.moments()
     assert (outer["lower"] <= inner["lower"]).all()
     assert (inner["upper"] <= outer["upper"]).all()
@@ -123,10 +123,12 @@ def test_the_order_of_products_does_not_matter_to_the_data_or_the_verdict(game, 
     order = np.random.default_rng(0).permutation(120)
     shuffled = ml.entry.PlantLocationGame(game.data.isel(product=order))
     plants, sales = (each[order] for each in observe(game))
-    result = ml.entry.estimate_fixed_costs(shuffled, plants, sales, TRUTH, draws=40)
+    result = ml.entry.estimate_plant_costs(shuffled, plants, sales, TRUTH, draws=40)
     assert not result.region.empty
     np.testing.assert_allclose(result.moments(), estimate.moments(TRUTH), atol=0.12)
-    np.testing.assert_allclose(result.fit().iloc[:, 0], estimate.fit().iloc[:, 0])
+    np.testing.assert_allclose(
+        result.untargeted_moments().iloc[:, 0], estimate.untargeted_moments().iloc[:, 0]
+    )
 
 
 def test_the_fit_table_against_pandas(game, estimate):
@@ -134,7 +136,7 @@ def test_the_fit_table_against_pandas(game, estimate):
     rows = rows[rows["quantity"] > 0].assign(
         home=lambda f: game.data.headquarters.values[f["product"]]
     )
-    fit = estimate.fit()
+    fit = estimate.untargeted_moments()
 
     def check(name, keys, function):
         groups = [part for _, part in rows.groupby(keys)]
@@ -165,9 +167,9 @@ def test_the_fit_table_against_pandas(game, estimate):
 def test_a_moment_of_ones_own_can_reject(game):
     plants, sales = observe(game)
     odd = {"first country": lambda plants, sales: sales[:, 0]}
-    assert not ml.entry.estimate_fixed_costs(game, plants, sales, TRUTH, moments=odd).region.empty
+    assert not ml.entry.estimate_plant_costs(game, plants, sales, TRUTH, moments=odd).region.empty
     sales = sales & (np.arange(10) > 0)
-    table = ml.entry.estimate_fixed_costs(game, plants, sales, TRUTH, moments=odd).moments()
+    table = ml.entry.estimate_plant_costs(game, plants, sales, TRUTH, moments=odd).moments()
     assert table.loc["first country", "data"] == 0 < table.loc["first country", "lower"]
 
 
@@ -175,7 +177,7 @@ def test_a_moment_of_ones_own_can_reject(game):
 def test_other_processes_give_the_same_set(game, estimate):
     grid = {name: estimate.region.accepted[name].values for name in TRUTH}
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        again = ml.entry.estimate_fixed_costs(
+        again = ml.entry.estimate_plant_costs(
             game, *observe(game), grid, reference=TRUTH, executor=pool
         )
     xr.testing.assert_identical(again.region.data, estimate.region.data)
@@ -199,7 +201,7 @@ def test_other_processes_give_the_same_set(game, estimate):
 def test_bad_input(game, options, message):
     arguments = dict(zip(("plants", "sales"), observe(game)), grid=TRUTH) | options
     with pytest.raises(ml.MarketLabError, match=message):
-        ml.entry.estimate_fixed_costs(game, **arguments)
+        ml.entry.estimate_plant_costs(game, **arguments)
 
 
 @pytest.mark.slow
@@ -210,7 +212,7 @@ def test_coverage_and_power(game, monkeypatch):
     far = [{"plant_sd": 8}, {"entry_mean": 4}, {"entry_sd": 3}, {"home_bias": 0}]
     accepted = []
     for seed in range(400):
-        found = ml.entry.estimate_fixed_costs(game, *observe(game, seed), TRUTH, seed=seed)
+        found = ml.entry.estimate_plant_costs(game, *observe(game, seed), TRUTH, seed=seed)
         others = [
             ml.inference.confidence_set(found._inequalities, TRUTH | each, cluster=game._firms.ids)
             for each in near + far

@@ -22,8 +22,8 @@ TABLE_4 = {
 SCALARS_4 = {
     ("sourcing_elasticity", ""): 7.70,
     ("demand_elasticity", ""): 3.87,
-    ("model_cost_sd", ""): 5.61,
-    ("brand_cost_sd", ""): 1.68,
+    ("model_entry_sd", ""): 5.61,
+    ("brand_entry_sd", ""): 1.68,
 }
 TABLE_6 = {
     ("marketing", "small"): [-0.123, -0.045, 0.086, -0.049, -0.010],
@@ -41,8 +41,8 @@ TABLE_6 = {
 SEGMENTS = ["small", "big", "mpv", "suv", "sport"]
 SCALARS_6 = {
     **{("demand_elasticity", k): v for k, v in zip(SEGMENTS, [4.44, 6.04, 6.26, 5.56, 0.46])},
-    **{("model_cost_sd", k): v for k, v in zip(SEGMENTS, [3.61, 9.54, 7.17, 30.73, 3.05])},
-    ("brand_cost_sd", ""): 1.77,
+    **{("model_entry_sd", k): v for k, v in zip(SEGMENTS, [3.61, 9.54, 7.17, 30.73, 3.05])},
+    ("brand_entry_sd", ""): 1.77,
 }
 HALF_DIGIT = 0.0005
 
@@ -95,7 +95,7 @@ def test_ad_valorem_equivalents_by_hand():
     slopes = {"trade": np.log(1.2), "production": 0.0, "marketing": np.log(0.9)}
     frictions = pd.DataFrame(slopes | {"model_entry": np.log(4)}, ["agreement"])
     parameters = BrandParameters(
-        sourcing_elasticity=8, demand_elasticity=3, model_cost_sd=2, frictions=frictions
+        sourcing_elasticity=8, demand_elasticity=3, model_entry_sd=2, frictions=frictions
     )
     # Halving its cost quadruples a model's profit, with a demand elasticity of 3.
     assert list(parameters.ad_valorem().loc["agreement"]) == pytest.approx([0.2, 0, -0.1, 0.5])
@@ -104,12 +104,12 @@ def test_ad_valorem_equivalents_by_hand():
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({"demand_elasticity": {"a": 3}, "model_cost_sd": {"b": 2}}, "same segments"),
+        ({"demand_elasticity": {"a": 3}, "model_entry_sd": {"b": 2}}, "same segments"),
         ({"frictions": pd.DataFrame({"freight": [0.1]})}, "frictions is a DataFrame"),
         ({"sourcing_elasticity": np.nan}, "sourcing_elasticity"),
     ],
 )
 def test_bad_parameters_are_refused(given, message):
-    usual = {"sourcing_elasticity": 8, "demand_elasticity": 3, "model_cost_sd": 2}
+    usual = {"sourcing_elasticity": 8, "demand_elasticity": 3, "model_entry_sd": 2}
     with pytest.raises(ml.SpecificationError, match=message):
         BrandParameters(**usual | given)

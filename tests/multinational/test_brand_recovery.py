@@ -119,7 +119,7 @@ def test_the_equivalent_of_brand_entry_by_root_finding(world, model):
     for home, market in [(0, 5), (3, 3), (7, 1)]:
         brands = economy.headquarters == home
         logs = [np.log(frictions[k].values[home, market]) for k in ("marketing", "brand_entry")]
-        spreads = parameters.demand_elasticity, parameters.model_cost_sd
+        spreads = parameters.demand_elasticity, parameters.model_entry_sd
         index = model._findings.expected.world.index[brands, market, 0]
         own = np.median([cut(each, *logs, *spreads) for each in index])
         assert found[home, market] == pytest.approx(own, abs=1e-9)
@@ -132,8 +132,8 @@ NAMES = [
     "headquarters_share",
     "scale_elasticity",
     "demand_elasticity",
-    "model_cost_sd",
-    "brand_cost_sd",
+    "model_entry_sd",
+    "brand_entry_sd",
 ]
 
 
@@ -170,7 +170,7 @@ def test_a_known_set_of_parameters_is_kept(small, free):
 
 
 def test_a_known_spread_is_held_in_the_delta_method(small):
-    model = fit(small, known={"sourcing_elasticity": 8, "model_cost_sd": 2})
+    model = fit(small, known={"sourcing_elasticity": 8, "model_entry_sd": 2})
     shares, entry = (model.regressions[name] for name in ("Market share", "Model entry"))
     names = ["log(cost index)", "marketing: agreement"]
     cost, deal = shares.coefficients[names]
@@ -184,10 +184,10 @@ def test_a_known_spread_is_held_in_the_delta_method(small):
 
 def test_known_by_segment():
     world = ml.datasets.synthetic_brands(30, 14, 14, 2, segments=2)
-    known = {"demand_elasticity": {"S2": 3.5, "S1": 2.5}, "model_cost_sd": 2}
+    known = {"demand_elasticity": {"S2": 3.5, "S1": 2.5}, "model_entry_sd": 2}
     parameters = fit(world, by_segment=True, known=known).parameters
     assert parameters.demand_elasticity.to_dict() == pytest.approx({"s1": 2.5, "s2": 3.5})
-    assert list(parameters.model_cost_sd) == pytest.approx([2, 2])
+    assert list(parameters.model_entry_sd) == pytest.approx([2, 2])
     with pytest.raises(ml.SpecificationError, match="by_segment=True"):
         fit(world, known=known)
     with pytest.raises(ml.SpecificationError, match=r"segment 's1' is 0.5.*leave_out=\['s1'\]"):

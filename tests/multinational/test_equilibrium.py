@@ -165,7 +165,7 @@ def test_firms_split_evenly_between_identical_countries(labour):
     assert_allclose(slow.profit, slow.entry, 1e-8)
     assert_allclose([twins @ slow.sold, twins @ slow.hired], [twins @ slow.income] * 2, 1e-8)
     assert_allclose(data["affiliates"].values @ twins.T, slow.affiliates @ twins.T, 1e-8)
-    assert_allclose(data["trade"].sum("location"), slow.income, 1e-8)
+    assert_allclose(data["trade"].sum("origin"), slow.income, 1e-8)
     assert data["affiliates"][0, -1] == data["affiliates"][0, -2]
 
 

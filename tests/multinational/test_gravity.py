@@ -19,7 +19,7 @@ from marketlab.errors import (
     UnknownLabelError,
 )
 from marketlab.multinational import fixed_effects
-from marketlab.multinational.gravity import gravity
+from marketlab.multinational.gravity_table import gravity
 from marketlab.multinational.poisson import poisson
 from marketlab.numerics.arrays import Groups
 from marketlab.numerics.iv import Variables

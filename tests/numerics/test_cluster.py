@@ -147,7 +147,7 @@ def test_fixed_costs_are_estimated_alike_on_a_failing_cluster(client, tmp_path):
     grid = {"plant_mean": np.linspace(2, 9, 8), "entry_mean": np.linspace(1.5, 4.5, 8)}
     grid |= {"plant_sd": 2.0, "entry_sd": 1.5, "home_bias": -3.0}
     estimate = partial(
-        ml.entry.estimate_fixed_costs, game, seen.plants.values, seen.sales.values, grid
+        ml.entry.estimate_plant_costs, game, seen.plants.values, seen.sales.values, grid
     )
     with ThreadPoolExecutor(1) as serial:
         expected = estimate(executor=serial).region.data

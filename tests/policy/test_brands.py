@@ -145,7 +145,7 @@ def test_a_segment_left_out_stays_fixed_and_counts_for_scale():
     table = pd.DataFrame(rows, columns=["brand", "model", "segment", "origin", "quantity"])
     pairs = pd.DataFrame({"origin": [*"xxyy"], "destination": [*"xyxy"], "tariff": 0.0})
     sales = mn.BrandSales(table.assign(headquarters="x", destination="y"), pairs, segment="segment")
-    given = {"sourcing_elasticity": 8, "model_cost_sd": 2, "scale_elasticity": -0.05}
+    given = {"sourcing_elasticity": 8, "model_entry_sd": 2, "scale_elasticity": -0.05}
     parameters = mn.BrandParameters(demand_elasticity={"cars": 3, "vans": 0.5}, **given)
     with pytest.raises(ml.MarketLabError, match=r"'vans' is 0.5.*raise its price.*leave_out"):
         mn.BrandModel(sales, parameters)

@@ -30,8 +30,8 @@ class Economy:
     headquarters_share: float
     scale_elasticity: float
     eta: Floats  # (S,)
-    model_cost_sd: Floats  # (S,)
-    brand_cost_sd: float
+    model_entry_sd: Floats  # (S,)
+    brand_entry_sd: float
     frictions: pd.DataFrame
     distance: Floats
     language: Floats
@@ -114,7 +114,7 @@ def solve_levels(
         ConvergenceError: If the iteration does not settle.
     """
     e = economy
-    theta, eta, sd = e.theta, e.eta, e.model_cost_sd
+    theta, eta, sd = e.theta, e.eta, e.model_entry_sd
     origins, destinations = e.plants.shape[1], len(e.market_size)
     home = e.headquarters
     markup = eta / (eta - 1)
@@ -151,7 +151,7 @@ def solve_levels(
         net = model_profit * rate - mean_model_cost * ndtr(z - sd)
         profit = (e.portfolio[:, None] * net).sum(axis=2)  # (18)
         if entry is None:
-            present = ndtr((np.log(profit) - brand_cost) / e.brand_cost_sd)  # (19)
+            present = ndtr((np.log(profit) - brand_cost) / e.brand_entry_sd)  # (19)
         else:
             present = np.asarray(entry, dtype=float)
         models = present[:, :, None] * e.portfolio[:, None] * rate

@@ -83,8 +83,8 @@ def draw_economies(
             headquarters_share=0.35,
             scale_elasticity=-0.04,
             eta=3.0 + 0.5 * spread,  # below theta / 2, so that sales have a variance
-            model_cost_sd=2.0 + 0.25 * spread,
-            brand_cost_sd=1.25,
+            model_entry_sd=2.0 + 0.25 * spread,
+            brand_entry_sd=1.25,
             frictions=frictions,
             distance=distance,
             language=language,
@@ -154,8 +154,8 @@ def _calibrate(economies: list[Economy]) -> list[Economy]:
         offered = sum(np.einsum("bn,bns->s", year.entry, year.model_entry) for year in years)
         log_price = sum((year.sales * year.mean_log_price).sum(axis=(0, 1)) for year in years)
         level = log_price / sum(economy.market_size.sum(axis=0) for economy in economies)
-        model_gap = first.model_cost_sd * (ndtri(offered / entry.sum()) - ndtri(_MODEL_ENTRY_RATE))
-        brand_gap = first.brand_cost_sd * (ndtri(entry.mean()) - ndtri(_BRAND_ENTRY_RATE))
+        model_gap = first.model_entry_sd * (ndtri(offered / entry.sum()) - ndtri(_MODEL_ENTRY_RATE))
+        brand_gap = first.brand_entry_sd * (ndtri(entry.mean()) - ndtri(_BRAND_ENTRY_RATE))
         # Profits are proportional to the price level, so fixed costs move with it.
         economies = [
             replace(

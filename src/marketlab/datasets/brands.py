@@ -28,7 +28,7 @@ class SyntheticBrands:
             `deep`, and the origin's `income`, which raises its costs as a place of assembly and
             as a headquarters. `language` and `deep` are 0 for domestic pairs.
         parameters: The true elasticities, and standard deviations of log fixed costs. With
-            several segments, `demand_elasticity` and `model_cost_sd` are dicts by segment.
+            several segments, `demand_elasticity` and `model_entry_sd` are dicts by segment.
         frictions: The true slopes of the five log frictions.
         assembly_costs: Each origin's true cost in the last year, scale economies included.
     """
@@ -130,8 +130,8 @@ def synthetic_brands(
             "headquarters_share": last.headquarters_share,
             "scale_elasticity": last.scale_elasticity,
             "demand_elasticity": by_segment(last.eta),
-            "model_cost_sd": by_segment(last.model_cost_sd),
-            "brand_cost_sd": last.brand_cost_sd,
+            "model_entry_sd": by_segment(last.model_entry_sd),
+            "brand_entry_sd": last.brand_entry_sd,
         },
         frictions=last.frictions.copy(),
         assembly_costs=pd.Series(
@@ -151,7 +151,7 @@ def _enter_markets(rng: np.random.Generator, economy: Economy) -> tuple[NDArray[
     stays out. A market's last brand never leaves.
     """
     markets = np.arange(len(economy.market_size))
-    cost = rng.normal(economy.log_brand_cost, economy.brand_cost_sd)
+    cost = rng.normal(economy.log_brand_cost, economy.brand_entry_sd)
     cost += economy.log_friction("brand_entry")[economy.headquarters, : len(markets)]
     levels = solve_levels(economy, None, tolerance=1e-3)
     margin = np.log(levels.profit) - cost

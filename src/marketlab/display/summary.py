@@ -2,6 +2,7 @@
 
 import html
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -79,6 +80,11 @@ class Summarised(Exportable):
     def summary(self) -> Summary:
         """Return a readable account, for printing or for a notebook."""
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before using the numbers. A report lists these first."""
+        return ()
+
     def to_frame(self) -> pd.DataFrame:
         """Return the numbers, unrounded."""
         return self.summary().to_frame()
@@ -107,3 +113,9 @@ class Summarised(Exportable):
                 f"{type(self).__name__} is immutable: build a new one to change {name!r}."
             )
         super().__setattr__(name, value)
+
+
+def members_warnings(results: Mapping[Any, Summarised]) -> tuple[str, ...]:
+    return tuple(
+        f"{format_label(name)}: {text}" for name, each in results.items() for text in each.warnings
+    )

@@ -183,7 +183,7 @@ class Table(Exportable):
             for k, name in enumerate(index.names)
         ]
 
-    def cells(self) -> list[list[str]]:
+    def _cells(self) -> list[list[str]]:
         """The header and the body as text, with the row labels first."""
         index = self.frame.index
         corner = " ".join(str(name) for name in index.names if name is not None)
@@ -207,7 +207,7 @@ class Table(Exportable):
         return [self._sheet(), notes_sheet([self.title, *self.notes])]
 
     def __repr__(self) -> str:
-        rows = self.cells()
+        rows = self._cells()
         widths = [max(map(len, column)) for column in zip(*rows)]
         lines = [
             "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()

@@ -1,9 +1,9 @@
 """Games in which firms decide which products to develop, and where to make and sell each."""
 
-from marketlab.entry.binary import Bounds, solve_ieds
+from marketlab.entry.binary import GameBounds, solve_ieds
 from marketlab.entry.calibration import PlantGameFit, fit_plant_game
 from marketlab.entry.estimation.general import estimate_game
-from marketlab.entry.estimation.plants import PlantEstimate, estimate_fixed_costs
+from marketlab.entry.estimation.plants import PlantEstimate, estimate_plant_costs
 from marketlab.entry.estimation.result import GameEstimate
 from marketlab.entry.plants.bounds import PlantBounds
 from marketlab.entry.plants.game import PlantLocationGame
@@ -14,7 +14,7 @@ from marketlab.entry.portfolio.game import PortfolioGame
 from marketlab.entry.portfolio.model import PortfolioModel
 
 __all__ = [
-    "Bounds",
+    "GameBounds",
     "GameEstimate",
     "PlantBounds",
     "PlantEstimate",
@@ -25,8 +25,8 @@ __all__ = [
     "PortfolioEstimate",
     "PortfolioGame",
     "PortfolioModel",
-    "estimate_fixed_costs",
     "estimate_game",
+    "estimate_plant_costs",
     "estimate_portfolio_costs",
     "fit_plant_game",
     "solve_ieds",

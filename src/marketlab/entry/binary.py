@@ -13,13 +13,14 @@ from marketlab.entry import nash
 from marketlab.entry.elimination import Elimination
 from marketlab.entry.marginal import BinaryGame, Payoff
 from marketlab.errors import SpecificationError, check_choice, check_count, counted
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array, read_only
 
 EXHAUSTED = "Branching ran out of budget, so the bounds are valid but may be wider than need be."
 _MOST_OPEN = 16
 
 
-class Bounds(Summarised):
+class GameBounds(Saveable, Summarised):
     """The outcome of `solve_ieds`.
 
     Attributes:
@@ -29,11 +30,9 @@ class Bounds(Summarised):
     """
 
     def __init__(self, solved: Elimination) -> None:
-        self._game, self._take_ties, self.exhausted = (
-            solved.game,
-            solved.take_ties,
-            solved.exhausted,
-        )
+        self._game: BinaryGame | None = solved.game
+        self._owners, self._take_ties = solved.game.owners, solved.take_ties
+        self.exhausted = solved.exhausted
         self.lower, self.upper = read_only(solved.lower), read_only(solved.upper)
 
     @property
@@ -43,7 +42,7 @@ class Bounds(Summarised):
 
     def to_frame(self) -> pd.DataFrame:
         """Return each decision's player and bounds."""
-        columns = {"player": self._game.owners.values, "lower": self.lower, "upper": self.upper}
+        columns = {"player": self._owners.values, "lower": self.lower, "upper": self.upper}
         return pd.DataFrame(columns).rename_axis("decision")
 
     def nash_equilibria(self) -> Array:
@@ -51,6 +50,11 @@ class Bounds(Summarised):
 
         At most 16 decisions may be open.
         """
+        if (game := self._game) is None:
+            raise SpecificationError(
+                "These bounds were loaded from a file, which holds no payoff function. Call "
+                "solve_ieds with it again, passing their lower= and upper=."
+            )
         open_ = np.flatnonzero(self.lower != self.upper)
 
         def complete(choices: Array) -> Array:
@@ -59,23 +63,26 @@ class Bounds(Summarised):
             return profiles
 
         def payoffs(player: int) -> Array:
-            values = [
-                self._game.payoff(player, each) for each in complete(nash.completions(len(open_)))
-            ]
+            values = [game.payoff(player, each) for each in complete(nash.completions(len(open_)))]
             return np.reshape(values, (2,) * len(open_))
 
         return complete(
-            nash.equilibria(self._game.owners.ids[open_], payoffs, self._take_ties, _MOST_OPEN)
+            nash.equilibria(self._owners.ids[open_], payoffs, self._take_ties, _MOST_OPEN)
         )
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A caution if branching ran out of budget."""
+        return (EXHAUSTED,) if self.exhausted else ()
+
     def summary(self) -> Summary:
-        owners = self._game.owners
+        owners = self._owners
         states = {"yes": self.lower, "no": ~self.upper, "open": self.lower != self.upper}
         frame = pd.DataFrame(
             {k: owners.sum(v).astype(int) for k, v in states.items()}, owners.labels
         )
         count = (
-            f"{counted(int(states['open'].sum()), 'decision')} of {self._game.size:,} left open."
+            f"{counted(int(states['open'].sum()), 'decision')} of {len(self.lower):,} left open."
         )
         return Summary(
             "Bounds on rational play", count, Table("Decisions", frame), EXHAUSTED * self.exhausted
@@ -95,7 +102,7 @@ def solve_ieds(
     ties: Literal["yes", "either"] = "yes",
     check: int = 0,
     seed: int = 0,
-) -> Bounds:
+) -> GameBounds:
     """Bound the profiles that survive iterated elimination of strategies that are never best.
 
     Every pure Nash equilibrium lies within the bounds. The method is that of Castro-Vincenzi et
@@ -128,7 +135,7 @@ def solve_ieds(
     solved.squeeze()
     if branch:
         solved.branch(budget, dominance)
-    return Bounds(solved)
+    return GameBounds(solved)
 
 
 def _flags(values: Any, default: bool, size: int, name: str) -> Array:

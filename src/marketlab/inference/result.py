@@ -158,6 +158,11 @@ class ConfidenceSet(Saveable, Summarised):
         """
         return plots.draw(self, parameters)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Whether the set is empty, touches the grid's edge or rests on few clusters."""
+        return tuple(wording.cautions(self))
+
     def summary(self) -> Summary:
         """Return the projections, the moments that matter, and any cautions."""
         return wording.summarise(self)

@@ -8,6 +8,7 @@ import pandas as pd
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import counted
+from marketlab.io.saveable import Saveable
 from marketlab.model.sample import Sample
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.iv import IVFit
@@ -15,7 +16,7 @@ from marketlab.numerics.iv import IVFit
 _WEAK_FIRST_STAGE = 10
 
 
-class Regression(Summarised):
+class Regression(Saveable, Summarised):
     """A demand or cost regression, from `demand.regression` or `supply.regression`.
 
     Standard errors are robust to heteroskedasticity, or clustered, with no small-sample factor.

@@ -252,7 +252,8 @@ class TariffSchedule(Saveable, Summarised):
         if any(rule.kind == "parts" for rule in self._rules):
             lines.append(
                 f"Parts are {self.parts_share:.0%} of marginal cost, and "
-                f"{self.parts_pass_through:.0%} of a tariff on them reaches their price."
+                f"{self.parts_pass_through:.0%} of a tariff on them reaches their price. A "
+                "BrandModel uses its own headquarters_share instead."
             )
         return Summary("Tariff schedule", *(lines or ["No change in tariffs."]))
 

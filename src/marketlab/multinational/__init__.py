@@ -4,8 +4,8 @@ from marketlab.multinational.brands.agreements import Agreements
 from marketlab.multinational.brands.model import BrandModel
 from marketlab.multinational.brands.parameters import BrandParameters
 from marketlab.multinational.brands.sales import BrandSales
-from marketlab.multinational.gravity import GravityFit, gravity
-from marketlab.multinational.locations.calibration import Calibration
+from marketlab.multinational.gravity_table import GravityFit, gravity
+from marketlab.multinational.locations.calibration import LocationCalibration
 from marketlab.multinational.locations.equilibrium import LocationEquilibrium
 from marketlab.multinational.locations.firm import FirmProblem
 from marketlab.multinational.locations.frictions import Frictions
@@ -16,10 +16,10 @@ __all__ = [
     "BrandModel",
     "BrandParameters",
     "BrandSales",
-    "Calibration",
     "FirmProblem",
     "Frictions",
     "GravityFit",
+    "LocationCalibration",
     "LocationEquilibrium",
     "LocationModel",
     "gravity",

@@ -38,7 +38,7 @@ def poisson(
         raise DataError(f"The outcome is negative in {rows}.")
     if not outcome.any():
         raise DataError("The outcome is never positive, so there is nothing to estimate.")
-    regression = Regression(outcome, regressors, effects, clusters, separated)
+    regression = Regression(outcome, regressors, effects, clusters, separated, title)
     kept = regression.kept
     mean = outcome[kept].mean()
     flows, shift = outcome[kept] / mean, offset[kept] - np.log(mean)

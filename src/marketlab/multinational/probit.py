@@ -46,7 +46,7 @@ def probit(
             f"The outcome of {title!r} is always {int(outcome.any())}, so there is nothing to "
             "estimate."
         )
-    regression = Regression(outcome, regressors, effects, clusters, separated)
+    regression = Regression(outcome, regressors, effects, clusters, separated, title)
     shares, offset = outcome[regression.kept], offset[regression.kept]
     slopes, index = _maximise(shares, regression, offset, title)
     fitted = outcome.copy()

@@ -28,6 +28,7 @@ class Regression:
         effects: Mapping[str, Groups],
         clusters: Groups | None,
         separated: Callable[[Array, Array, FixedEffects], Array],
+        title: str,
     ) -> None:
         units = np.abs(regressors.values).max(axis=1).astype(float)
         units[units == 0] = 1
@@ -51,7 +52,7 @@ class Regression:
                 f"with other variables or the fixed effects{where}: "
                 f"{listing(names[~identified], 20)}."
             )
-            warn(self._notes[-1])
+            warn(f"{title}. {self._notes[-1]}")
         self._names, self._units = list(names[identified]), units[identified]
         self._values, self._within = values[identified], within[identified]
         self._given = effects

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from marketlab.display.summary import Summarised, Summary
+from marketlab.display.summary import Summarised, Summary, members_warnings
 from marketlab.display.table import format_label
 from marketlab.errors import SpecificationError, UnknownLabelError, listing
 from marketlab.io.saveable import Saveable
@@ -48,6 +48,11 @@ class Comparison(Saveable, Summarised, Mapping[Any, Counterfactual]):
         if statistic is None:
             return key_figures(self._results)
         return pd.concat({name: as_series(statistic(each)) for name, each in self.items()}, axis=1)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each result's, under its name."""
+        return members_warnings(self)
 
     def summary(self) -> Summary:
         where: dict[str, list[Any]] = {}

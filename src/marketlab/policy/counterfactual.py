@@ -16,7 +16,7 @@ from marketlab.numerics.executors import Executor
 from marketlab.policy.brands.result import BrandCounterfactual
 from marketlab.policy.locations import LocationCounterfactual
 from marketlab.policy.portfolio.result import PortfolioCounterfactual
-from marketlab.policy.relocation.result import CounterfactualBounds
+from marketlab.policy.relocation.result import PlantCounterfactual
 from marketlab.policy.relocation.simulation import Experiment
 from marketlab.policy.result import Counterfactual
 from marketlab.policy.scenario import Scenario
@@ -51,7 +51,7 @@ def counterfactual(
     labour_share: float = 0.2,
     executor: Executor | None = None,
     checkpoint: str | PathLike[str] | None = None,
-) -> CounterfactualBounds: ...
+) -> PlantCounterfactual: ...
 
 
 @overload
@@ -123,7 +123,7 @@ def counterfactual(
     Markets that share a pool of output are solved together.
 
     Given an `entry.PlantModel`, firms also choose again where to make and sell each product, and
-    the result is `CounterfactualBounds` (Castro-Vincenzi et al. 2026, section 6). Given an
+    the result is `PlantCounterfactual` (Castro-Vincenzi et al. 2026, section 6). Given an
     `entry.PortfolioModel`, they choose again what to develop and where to sell it, and the result
     is a `PortfolioCounterfactual` (Sabal 2025, section 7). The arguments from `markets` to
     `accounting` need a Supply, and those from `relocation` on an entry model.
@@ -194,7 +194,7 @@ def counterfactual(
     if isinstance(model, LocationModel):
         return LocationCounterfactual(model, schedule, check_frictions(frictions), executor)
     if isinstance(model, PlantModel):
-        return CounterfactualBounds(Experiment(model, schedule, **given), executor, checkpoint)
+        return PlantCounterfactual(Experiment(model, schedule, **given), executor, checkpoint)
     if isinstance(model, PortfolioModel):
         return _cautioned(PortfolioCounterfactual(model, schedule, executor, checkpoint, **given))
     if isinstance(model, BrandModel):

@@ -103,7 +103,7 @@ class LocationCounterfactual(Saveable, Summarised):
         """
         flags = self._groups(groups)
         members, names = np.array(list(flags.values())), list(flags)
-        index = pd.MultiIndex.from_product([names] * 2, names=["headquarters", "location"])
+        index = pd.MultiIndex.from_product([names] * 2, names=["headquarters", "origin"])
         before, after = (
             (members @ each._data["affiliates"].values @ members.T).ravel()
             for each in (self.before, self.after)

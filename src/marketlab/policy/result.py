@@ -48,7 +48,6 @@ class Counterfactual(Saveable, Summarised):
     Attributes:
         supply: The model.
         schedule: The policy.
-        warnings: What to know before using the numbers, as also given when they were computed.
     """
 
     def __init__(self, supply: Supply, scenario: Scenario, executor: Executor | None) -> None:
@@ -67,7 +66,6 @@ class Counterfactual(Saveable, Summarised):
         ]
         if note := support.beyond_the_data(self):
             self._cautions.append((note, ExtrapolationWarning))
-        self.warnings = tuple(message for message, _ in self._cautions)
 
     def _again(
         self, supply: Supply | None = None, scenario: Scenario | None = None
@@ -294,6 +292,11 @@ class Counterfactual(Saveable, Summarised):
         `profit_maximum` is missing where second-order conditions were not checked.
         """
         return diagnostics.report(self._lineup, self._equilibrium)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before using the numbers, as also given when they were computed."""
+        return tuple(message for message, _ in self._cautions)
 
     def summary(self) -> Summary:
         return tables.summarise(self)

@@ -35,14 +35,10 @@ _GOALS = {"tariff_revenue": "tariff revenue", "domestic_total": "domestic welfar
 
 
 class Sweep(Saveable, Summarised):
-    """The outcome of `sweep_rates`.
-
-    Attributes:
-        warnings: What to know before using the numbers.
-    """
+    """The outcome of `sweep_rates`."""
 
     def __init__(self, table: pd.DataFrame, best: pd.DataFrame, warnings: list[str]) -> None:
-        self._table, self._best, self.warnings = table, best, tuple(warnings)
+        self._table, self._best, self._warnings = table, best, tuple(warnings)
 
     def to_frame(self) -> pd.DataFrame:
         """Return each rate's `key_figures`, its `tariff_revenue` for home, and its `exits`."""
@@ -56,6 +52,11 @@ class Sweep(Saveable, Summarised):
         or last of them, so that a better one may lie beyond.
         """
         return self._best.copy()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before using the numbers."""
+        return self._warnings
 
     def summary(self) -> Summary:
         shown = {

@@ -51,6 +51,11 @@ class Uncertainty(Saveable, Summarised):
         """Return each value's `estimate`, `standard_error`, and `lower` and `upper` limits."""
         return self._table.copy()
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before using the numbers."""
+        return tuple(self._notes[1:])  # The first describes the method.
+
     def summary(self) -> Summary:
         frame = self._table.rename(columns={"standard_error": "standard error"})
         title = f"With {100 * self.level:g}% intervals"

@@ -1,17 +1,11 @@
-"""What a result brings to a report beside its summary: its warnings, and what it rests on."""
+"""What a result brings to a report beside its summary: its members, and what it rests on."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from marketlab.display.summary import Summarised
 from marketlab.display.table import format_label
-from marketlab.entry.binary import EXHAUSTED
-from marketlab.entry.estimation.result import GameEstimate
 from marketlab.entry.parameters import EntryModel
-from marketlab.inference import wording as inference
-from marketlab.inference.result import ConfidenceSet
-from marketlab.policy.uncertainty import Uncertainty
-from marketlab.selection import wording as selection
 from marketlab.selection.result import ConductTest
 
 #: The attributes under which a step holds those before it, and what a report calls each.
@@ -33,21 +27,6 @@ def members(result: Any) -> list[tuple[str, Any]]:
     if not isinstance(result, Mapping):
         return []
     return [(format_label(name), each) for name, each in result.items()]
-
-
-def cautions(result: Any) -> list[str]:
-    if isinstance(result, GameEstimate):
-        result = result.region
-    if isinstance(result, ConductTest):
-        return selection.doubts(result)
-    if isinstance(result, ConfidenceSet):
-        return list(inference.cautions(result))
-    if isinstance(result, Uncertainty):
-        return list(result._notes[1:])  # The first describes the method.
-    found = [*getattr(result, "warnings", ())]
-    if getattr(result, "exhausted", False):
-        found.append(EXHAUSTED)
-    return found + [f"{name}: {text}" for name, each in members(result) for text in cautions(each)]
 
 
 def foundations(result: Any, name: str = "") -> list[tuple[str, str, Summarised]]:

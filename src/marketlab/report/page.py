@@ -124,7 +124,7 @@ def _warnings(numbered: list[tuple[int, Summarised]]) -> str:
     items = "".join(
         f"<li>Section {number}. {escape(text)}</li>"
         for number, result in numbered
-        for text in contents.cautions(result)
+        for text in result.warnings
     )
     if not items:
         return "<p>None to list. Notes on the data and the estimates are beside their tables.</p>"

@@ -12,6 +12,7 @@ from marketlab.display.figures import colour, plain, prepare_axes
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import ConvergenceError, SpecificationError, check_choice, counted, warn
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.absorb import predict_effects
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor, map_tasks
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
 _MOST_FOLDS = 2_000
 
 
-class CrossValidation(Summarised):
+class CrossValidation(Saveable, Summarised):
     """The outcome of `cross_validate`."""
 
     def __init__(self, predictions: pd.DataFrame, errors: pd.DataFrame, notes: list[str]) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import SpecificationError, listing
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.iv import IVDesign, Variables
 from marketlab.selection.moments import TestingBasis
@@ -15,7 +16,7 @@ from marketlab.selection.result import ConductTest, check_test
 from marketlab.selection.wording import versus
 
 
-class Distinctness(Summarised):
+class Distinctness(Saveable, Summarised):
     """The outcome of `instrument_distinctness`."""
 
     def __init__(self, rank: pd.DataFrame, ratios: pd.DataFrame, pairs: pd.DataFrame) -> None:

@@ -21,6 +21,7 @@ from marketlab.errors import (
     counted,
     warn,
 )
+from marketlab.io.saveable import Saveable
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.checkpoints import FilePath, outline
 from marketlab.numerics.executors import Executor, map_long
@@ -32,7 +33,7 @@ _DRAWS_A_TASK = 10
 _COLUMNS = ["rejected", "lost", "won", "f", "rows_lost"]
 
 
-class PowerAnalysis(Summarised):
+class PowerAnalysis(Saveable, Summarised):
     """The outcome of `power_analysis`.
 
     Attributes:
@@ -45,7 +46,7 @@ class PowerAnalysis(Summarised):
         self, truth: str, outcomes: list[pd.DataFrame], failures: int, notes: list[str]
     ) -> None:
         self.truth, self.draws, self.failures = truth, len(outcomes), failures
-        self._by_model, self._notes = pd.concat(outcomes).groupby(level=0, sort=False), notes
+        self._outcomes, self._notes = pd.concat(outcomes), notes
 
     def to_frame(self) -> pd.DataFrame:
         """Return, for each model, how often it left the confidence set and how it met the truth.
@@ -53,10 +54,11 @@ class PowerAnalysis(Summarised):
         `rejected` is the first, with its simulation `standard_error`. `lost` and `won` are how
         often the pairwise T against the true model was significant, and in which direction.
         """
-        table = self._by_model[["rejected", "lost", "won"]].mean()
+        by_model = self._outcomes.groupby(level=0, sort=False)
+        table = by_model[["rejected", "lost", "won"]].mean()
         error = np.sqrt(table["rejected"] * (1 - table["rejected"]) / self.draws)
         table.insert(1, "standard_error", error)
-        return table.assign(median_f=self._by_model["f"].median())
+        return table.assign(median_f=by_model["f"].median())
 
     def summary(self) -> Summary:
         frame = self.to_frame()

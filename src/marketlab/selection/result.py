@@ -135,6 +135,11 @@ class ConductTest(Saveable, Summarised):
         columns |= guarantees(columns["f"], critical_table(pairs))
         return pd.DataFrame(columns, self._pair_index)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The reasons not to rely on the best-fitting model alone."""
+        return tuple(wording.doubts(self))
+
     def summary(self) -> Summary:
         return wording.summarise(self)
 

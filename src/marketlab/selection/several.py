@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from marketlab.display.summary import Summarised, Summary
+from marketlab.display.summary import Summarised, Summary, members_warnings
 from marketlab.display.table import Table
 from marketlab.errors import UnknownLabelError, listing
 from marketlab.io.saveable import Saveable
@@ -39,6 +39,11 @@ class ConductTests(Saveable, Summarised, Mapping[str, ConductTest]):
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each set and pair of models."""
         return pd.concat({name: test.to_frame() for name, test in self.items()}, names=["set"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each result's, under its name."""
+        return members_warnings(self)
 
     def summary(self) -> Summary:
         table = Table("MCS p-values", self.mcs, dict.fromkeys(self, ".3f"))

@@ -12,6 +12,7 @@ import numpy as np
 
 from marketlab.demand import pyblp_estimate
 from marketlab.demand.pyblp_demand import PyBLPDemand
+from marketlab.entry.binary import GameBounds
 from marketlab.entry.estimation.result import GameEstimate
 from marketlab.errors import SpecificationError, listing
 from marketlab.inference.evaluation import GridTest
@@ -86,6 +87,8 @@ class _Packer:
         if isinstance(value, GridTest) and id(value.moments) not in self._seen:
             # Only an estimate, which has been written by now, can bring its moments along.
             state["moments"] = None
+        if isinstance(value, GameBounds):
+            state["_game"] = None
         if isinstance(value, Cost) and not isinstance(value.formula, str):
             raise SpecificationError(f"Cannot save {place}: its formula must be text.")
         fields = {

@@ -19,6 +19,7 @@ from marketlab.demand.mixed_logit import MixedLogit
 from marketlab.demand.pyblp_demand import PyBLPDemand
 from marketlab.demand.pyblp_estimate import Recorded
 from marketlab.demand.pyblp_model import Parameters, PriceTerm, PyBLPModel
+from marketlab.entry.binary import GameBounds
 from marketlab.entry.calibration.demand import DemandFit
 from marketlab.entry.calibration.observed import Observed
 from marketlab.entry.calibration.pairs import Pairs
@@ -65,7 +66,7 @@ from marketlab.multinational.brands.sales import BrandSales
 from marketlab.multinational.brands.world import World
 from marketlab.multinational.countries import Countries
 from marketlab.multinational.gravity_fit import GravityFit
-from marketlab.multinational.locations.calibration import Calibration
+from marketlab.multinational.locations.calibration import LocationCalibration
 from marketlab.multinational.locations.economy import Economy, State
 from marketlab.multinational.locations.equilibrium import LocationEquilibrium
 from marketlab.multinational.locations.firm import FirmProblem
@@ -78,13 +79,16 @@ from marketlab.policy.brands.simulation import Means
 from marketlab.policy.comparison import Comparison
 from marketlab.policy.locations import LocationCounterfactual
 from marketlab.policy.portfolio.result import PortfolioCounterfactual
-from marketlab.policy.relocation.result import CounterfactualBounds
+from marketlab.policy.relocation.result import PlantCounterfactual
 from marketlab.policy.result import Counterfactual
 from marketlab.policy.scenario import Scenario
 from marketlab.policy.sweep import Sweep
 from marketlab.policy.uncertainty import Uncertainty
 from marketlab.selection.candidates import Candidate, Options
+from marketlab.selection.cross_validation import CrossValidation
+from marketlab.selection.distinctness import Distinctness
 from marketlab.selection.pairs import Pair
+from marketlab.selection.power import PowerAnalysis
 from marketlab.selection.result import ConductTest
 from marketlab.selection.several import ConductTests
 from marketlab.supply.cost import LinearCost, LogCost
@@ -193,7 +197,7 @@ KINDS = (
     Kind(
         "portfolio counterfactual",
         PortfolioCounterfactual,
-        "model schedule by draws seed _data converged warnings",
+        "model schedule by draws seed _data converged _widened",
     ),
     Kind("sampled check", SampledCheck, "condition comparisons _violations"),
     Kind("two-step set", TwoStepSet, "_work _grid _test level method data first_step"),
@@ -213,7 +217,9 @@ KINDS = (
     ),
     Kind("location state", State, "wage demand entrants"),
     Kind("location model", LocationModel, "_countries _economy _start calibration"),
-    Kind("location calibration", Calibration, "gravity elasticities borders targets _shares"),
+    Kind(
+        "location calibration", LocationCalibration, "gravity elasticities borders targets _shares"
+    ),
     Kind("location equilibrium", LocationEquilibrium, "model _state residual _data"),
     Kind("frictions", Frictions, "_groups _changes"),
     Kind("friction change", FrictionChange, "friction rate origins destinations reciprocal"),
@@ -225,7 +231,7 @@ KINDS = (
     Kind(
         "brand parameters",
         BrandParameters,
-        "sourcing_elasticity scale_elasticity headquarters_share brand_cost_sd segments _demand "
+        "sourcing_elasticity scale_elasticity headquarters_share brand_entry_sd segments _demand "
         "_spread _frictions",
     ),
     Kind(
@@ -256,6 +262,10 @@ KINDS = (
         BrandCounterfactual,
         "model schedule agreements method scale draws seed _moved _means",
     ),
+    Kind("game bounds", GameBounds, "_game _owners _take_ties exhausted lower upper"),
+    Kind("power analysis", PowerAnalysis, "truth draws failures _outcomes _notes"),
+    Kind("cross-validation", CrossValidation, "_predictions _errors _notes"),
+    Kind("distinctness", Distinctness, "_rank _ratios _pairs"),
     Kind("grid test", GridTest, "moments grid test names"),
     Kind("grid", Grid, "axes shape size free"),
     Kind(
@@ -305,22 +315,21 @@ KINDS = (
     Kind("comparison", Comparison, "_results"),
     Kind("lineup", Lineup, "market home extra rows added index reshored _labels"),
     Kind(
-        "counterfactual bounds",
-        CounterfactualBounds,
+        "plant counterfactual",
+        PlantCounterfactual,
         "model schedule relocation labour_share draws seed _data exhausted enumerated",
     ),
     Kind(
         "counterfactual",
         Counterfactual,
-        "supply schedule _scenario _lineup _change _home_pays _equilibrium _variables _cautions "
-        "warnings",
+        "supply schedule _scenario _lineup _change _home_pays _equilibrium _variables _cautions",
     ),
     Kind(
         "scenario",
         Scenario,
         "schedule markets owners cost_change add withdraw freeze sales_abroad accounting reshored",
     ),
-    Kind("sweep", Sweep, "_table _best warnings"),
+    Kind("sweep", Sweep, "_table _best _warnings"),
     Kind("uncertainty", Uncertainty, "_table _notes level failures"),
     Kind("candidate", Candidate, "implied data outcome gradient"),
     Kind(

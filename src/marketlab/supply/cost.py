@@ -93,8 +93,11 @@ class _ScaleCost(Cost):
 class LogCost(_ScaleCost):
     """Log marginal cost, linear in the shifters (Duarte et al. 2026, equation 1).
 
-    `scale=True` adds log output, whose coefficient is the scale elasticity, and
-    `scale="quadratic"` adds output and its square. The other arguments are those of `Cost`.
+    The other arguments are those of `Cost`.
+
+    Args:
+        scale: True adds log output, whose coefficient is the scale elasticity, and "quadratic"
+            adds output and its square.
     """
 
     def transform(self, cost: Array) -> Array:
@@ -112,8 +115,10 @@ class LogCost(_ScaleCost):
 class LinearCost(_ScaleCost):
     """Marginal cost, linear in the shifters.
 
-    `scale=True` adds output, and `scale="quadratic"` adds output and its square. The other
-    arguments are those of `Cost`.
+    The other arguments are those of `Cost`.
+
+    Args:
+        scale: True adds output, and "quadratic" adds output and its square.
     """
 
     def transform(self, cost: Array) -> Array:

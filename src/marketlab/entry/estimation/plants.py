@@ -1,4 +1,4 @@
-"""estimate_fixed_costs: the fixed costs of a plant-location game, by moment inequalities."""
+"""estimate_plant_costs: the fixed costs of a plant-location game, by moment inequalities."""
 
 from collections.abc import Callable, Mapping
 from os import PathLike
@@ -22,7 +22,7 @@ from marketlab.numerics.executors import Executor
 
 
 class PlantEstimate(GameEstimate, PlantModel):
-    """The outcome of `estimate_fixed_costs`: a `PlantModel` at the accepted parameters.
+    """The outcome of `estimate_plant_costs`: a `PlantModel` at the accepted parameters.
 
     Attributes:
         game: The game.
@@ -34,7 +34,7 @@ class PlantEstimate(GameEstimate, PlantModel):
         GameEstimate.__init__(self, inequalities, region)
         PlantModel.__init__(self, self._simulator.game, region.points)
 
-    def fit(self, point: Mapping[str, float] | None = None) -> pd.DataFrame:
+    def untargeted_moments(self, point: Mapping[str, float] | None = None) -> pd.DataFrame:
         """Return the untargeted statistics of Table 7 in Castro-Vincenzi et al. (2026).
 
         `data` is at the observed plants and sales, with the quantities that the game gives there.
@@ -58,7 +58,7 @@ class PlantEstimate(GameEstimate, PlantModel):
         return table[list(data.columns)]
 
 
-def estimate_fixed_costs(
+def estimate_plant_costs(
     game: PlantLocationGame,
     plants: Any,
     sales: Any,

@@ -53,6 +53,11 @@ class GameEstimate(Saveable, Summarised):
         """Return the test at every grid point."""
         return self.region.to_frame()
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Those of the confidence set."""
+        return self.region.warnings
+
     def summary(self) -> Summary:
         table = self.moments()
         formats = dict.fromkeys(table.select_dtypes(float), ".3f")

@@ -111,6 +111,11 @@ class PlantBounds(Saveable, Summarised):
         }
         return xr.Dataset(variables, self.game._coords("product", "origin", "destination"))
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A caution if branching ran out of budget."""
+        return (EXHAUSTED,) if self.exhausted else ()
+
     def summary(self) -> Summary:
         counts = self.to_frame().drop(columns=("final", "exhausted")).mean().unstack(sort=False)
         counts = counts.rename(

@@ -3,7 +3,6 @@
 import numpy as np
 
 from marketlab.entry import nash
-from marketlab.entry.plants import _branching_kernels, _kernels
 from marketlab.entry.plants.solver import Solved, new_state
 from marketlab.entry.plants.state import LOWER, UPPER, Primitives
 from marketlab.numerics.arrays import Array
@@ -18,6 +17,8 @@ def equilibria(
 
     Profit is a sum over destinations, each of which depends on few of the open decisions.
     """
+    from marketlab.entry.plants import _branching_kernels, _kernels
+
     state = new_state(game, plant_cost, entry_cost, None, True)._replace(
         plants=solved.plants, sales=solved.sales
     )

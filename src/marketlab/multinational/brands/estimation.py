@@ -142,7 +142,7 @@ def _market_shares(panel: Panel, cells: Cells, known: Known, k: int) -> _Demand:
 def _model_entry(panel: Panel, cells: Cells, known: Known, k: int, demand: _Demand) -> Prediction:
     """Equation 23 in segment `k`, wherever the brand is present with any segment's models."""
     segment, eta = panel.segments[k], demand.eta
-    spread, fixed = known.value("model_cost_sd", segment), known.agreement("model_entry", segment)
+    spread, fixed = known.value("model_entry_sd", segment), known.agreement("model_entry", segment)
     # An agreement draws in models through the variable cost of marketing too.
     variable = demand.equation.coefficients().get(_DEAL, 0) / -eta
     return cells.probit(
@@ -157,7 +157,7 @@ def _model_entry(panel: Panel, cells: Cells, known: Known, k: int, demand: _Dema
 def _brand_entry(panel: Panel, terms: Terms, known: Known, profit: Array) -> Prediction:
     """Equation 24, given each brand's log expected profit."""
     rows = np.isfinite(profit)
-    spread, fixed = known.value("brand_cost_sd"), known.agreement("brand_entry")
+    spread, fixed = known.value("brand_entry_sd"), known.agreement("brand_entry")
     cells = Cells(
         terms | {PROFIT: np.where(rows, profit, 0)}, PROFIT, np.zeros(rows.shape[:2], int)
     )
@@ -170,7 +170,7 @@ def _brand_entry(panel: Panel, terms: Terms, known: Known, profit: Array) -> Pre
     )
     if found.equation.coefficients()[PROFIT] <= 0:
         warn(
-            "Brand entry does not rise with expected profit in these data, so brand_cost_sd is "
+            "Brand entry does not rise with expected profit in these data, so brand_entry_sd is "
             'not positive, and only method="hat" can be used. It can be given in known=.'
         )
     return found

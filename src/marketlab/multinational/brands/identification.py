@@ -21,7 +21,7 @@ def structural_values(
     values: Values = {
         ("sourcing_elasticity", "", ""): theta,
         ("scale_elasticity", "", ""): -sourcing[OUTPUT] / theta,
-        ("brand_cost_sd", "", ""): brand_sd,
+        ("brand_entry_sd", "", ""): brand_sd,
     }
     if PARTS in sourcing:
         values["headquarters_share", "", ""] = -sourcing[PARTS] / theta
@@ -30,7 +30,7 @@ def structural_values(
     for segment, share in shares.items():
         own, eta = "" if segment is None else segment, -share[COST]
         model_sd = (1 - eta) / models[segment][COST]
-        values["demand_elasticity", "", own], values["model_cost_sd", "", own] = eta, model_sd
+        values["demand_elasticity", "", own], values["model_entry_sd", "", own] = eta, model_sd
         marketing = {term: -v / eta for term, v in _slopes(share, "marketing").items()}
         values |= {("marketing", term, own): v for term, v in marketing.items()}
         for term, v in _slopes(models[segment], "marketing").items():

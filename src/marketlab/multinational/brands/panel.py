@@ -68,7 +68,7 @@ def check_elasticities(
         if sd <= 0:
             where = "" if segment is None else f" of segment {segment!r}"
             raise SpecificationError(
-                f"model_cost_sd{where} is {sd:.3g}, which would have dearer brands offer more "
+                f"model_entry_sd{where} is {sd:.3g}, which would have dearer brands offer more "
                 "models. It must be positive."
             )
     if (eta >= theta).any():

@@ -13,8 +13,8 @@ from marketlab.multinational.brands import published
 from marketlab.multinational.brands.identification import structural_values
 from marketlab.multinational.brands.terms import FRICTIONS
 
-COMMON = ("sourcing_elasticity", "headquarters_share", "scale_elasticity", "brand_cost_sd")
-BY_SEGMENT = ("demand_elasticity", "model_cost_sd")
+COMMON = ("sourcing_elasticity", "headquarters_share", "scale_elasticity", "brand_entry_sd")
+BY_SEGMENT = ("demand_elasticity", "model_entry_sd")
 
 
 class BrandParameters(Saveable, Summarised):
@@ -23,11 +23,11 @@ class BrandParameters(Saveable, Summarised):
     Args:
         sourcing_elasticity: Theta: how a plant's share of a brand's sales falls with its cost.
         demand_elasticity: Eta: a positive number, or a mapping from segments to one each.
-        model_cost_sd: The standard deviation of the log cost of offering a model, likewise.
+        model_entry_sd: The standard deviation of the log cost of offering a model, likewise.
         scale_elasticity: That of assembly cost in a country's output; negative for economies.
         headquarters_share: The fraction of cost that is parts from the headquarters' country. A
             tariff on parts needs it.
-        brand_cost_sd: The standard deviation of the log cost of a brand's distribution network.
+        brand_entry_sd: The standard deviation of the log cost of a brand's distribution network.
         frictions: The slopes of the five log frictions, with a row for each term, or each segment
             and term. The columns are `trade`, `production`, `marketing`, `model_entry` and
             `brand_entry`. A change in agreements needs the term "agreement".
@@ -41,27 +41,27 @@ class BrandParameters(Saveable, Summarised):
         *,
         sourcing_elasticity: float,
         demand_elasticity: Any,
-        model_cost_sd: Any,
+        model_entry_sd: Any,
         scale_elasticity: float = 0.0,
         headquarters_share: float | None = None,
-        brand_cost_sd: float | None = None,
+        brand_entry_sd: float | None = None,
         frictions: pd.DataFrame | None = None,
     ) -> None:
         self.sourcing_elasticity = check_number("sourcing_elasticity", sourcing_elasticity)
         self.scale_elasticity = check_number("scale_elasticity", scale_elasticity)
         self.headquarters_share = _optional("headquarters_share", headquarters_share)
-        self.brand_cost_sd = _optional("brand_cost_sd", brand_cost_sd)
-        divided = [each for each in (demand_elasticity, model_cost_sd) if hasattr(each, "keys")]
+        self.brand_entry_sd = _optional("brand_entry_sd", brand_entry_sd)
+        divided = [each for each in (demand_elasticity, model_entry_sd) if hasattr(each, "keys")]
         self.segments = tuple(divided[0].keys()) if divided else None
         self._demand = self._each("demand_elasticity", demand_elasticity)
-        self._spread = self._each("model_cost_sd", model_cost_sd)
+        self._spread = self._each("model_entry_sd", model_entry_sd)
         self._frictions = self._read(frictions)
 
     def _each(self, name: str, given: Any) -> tuple[float, ...]:
         if not hasattr(given, "keys"):
             return (check_number(name, given),) * len(self.segments or "1")
         if not self.segments or set(given.keys()) != set(self.segments):
-            raise SpecificationError("demand_elasticity and model_cost_sd need the same segments.")
+            raise SpecificationError("demand_elasticity and model_entry_sd need the same segments.")
         return tuple(check_number(name, given[segment]) for segment in self.segments)
 
     def _read(self, frictions: Any) -> tuple[pd.DataFrame, ...]:
@@ -98,9 +98,9 @@ class BrandParameters(Saveable, Summarised):
         return self._shown("demand_elasticity", self._demand)
 
     @property
-    def model_cost_sd(self) -> Any:
+    def model_entry_sd(self) -> Any:
         """A number, or a Series by segment."""
-        return self._shown("model_cost_sd", self._spread)
+        return self._shown("model_entry_sd", self._spread)
 
     @property
     def frictions(self) -> pd.DataFrame:

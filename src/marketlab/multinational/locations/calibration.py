@@ -1,4 +1,4 @@
-"""Calibration: the frictions behind a calibrated LocationModel, and how well it fits."""
+"""LocationCalibration: the frictions behind a calibrated LocationModel, and how well it fits."""
 
 import warnings
 from typing import TYPE_CHECKING
@@ -11,7 +11,7 @@ from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import DataWarning
 from marketlab.io.saveable import Saveable
-from marketlab.multinational.gravity import GravityFit
+from marketlab.multinational.gravity_table import GravityFit
 from marketlab.multinational.locations.frictions import KINDS
 from marketlab.multinational.locations.targets import Targets
 from marketlab.numerics.arrays import Array
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Calibration(Saveable, Summarised):
+class LocationCalibration(Saveable, Summarised):
     """What `LocationModel.calibrate` found.
 
     Attributes:

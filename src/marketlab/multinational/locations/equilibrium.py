@@ -18,7 +18,7 @@ from marketlab.numerics.arrays import Array, read_only
 if TYPE_CHECKING:
     from marketlab.multinational.locations.model import LocationModel
 
-FLOW = ("headquarters", "location", "destination")
+FLOW = ("headquarters", "origin", "destination")
 
 
 class LocationEquilibrium(Saveable, Summarised):

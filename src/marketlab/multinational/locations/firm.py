@@ -63,7 +63,7 @@ class FirmProblem(Saveable, Summarised):
         )
         try:
             table = pd.DataFrame(costs.to_pandas() if isinstance(costs, xr.DataArray) else costs)
-            table = table.astype(float).rename_axis(index="location", columns="destination")
+            table = table.astype(float).rename_axis(index="origin", columns="destination")
         except (TypeError, ValueError) as error:
             raise DataError(f"costs must be a table of numbers: {error}") from error
         if table.empty or table.index.has_duplicates or not (table.values > 0).all():

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from marketlab.multinational.gravity import GravityFit
+from marketlab.multinational.gravity_table import GravityFit
 from marketlab.multinational.locations.targets import Targets
 from marketlab.numerics.arrays import Array
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from marketlab.errors import ConvergenceError, listing
-from marketlab.multinational.locations.calibration import Calibration
+from marketlab.multinational.locations.calibration import LocationCalibration
 from marketlab.multinational.locations.economy import Economy, State, Totals
 from marketlab.multinational.locations.gravity_gap import GravityGap, Tangent
 from marketlab.multinational.locations.newton import (
@@ -145,14 +145,20 @@ class _System:
 
 def invert(
     targets: Targets, settings: dict[str, Any], executor: Executor | None
-) -> tuple[Economy, State, Calibration]:
+) -> tuple[Economy, State, LocationCalibration]:
     with one_thread(), np.errstate(all="ignore"):
         system = _System(targets, settings, executor)
         guess, attempts = system.start, []
         for rounds, closeness in _ATTEMPTS:
             guess = system.adjust(guess, rounds, closeness)
             attempts.append(
-                find_root(system.hold, system.residuals, guess.flat(), _NEWTON_STEPS, "Calibration")
+                find_root(
+                    system.hold,
+                    system.residuals,
+                    guess.flat(),
+                    _NEWTON_STEPS,
+                    "LocationCalibration",
+                )
             )
             if (found := attempts[-1]).size <= TOLERANCE:
                 break
@@ -163,5 +169,5 @@ def invert(
         return (
             economy,
             state,
-            Calibration(targets, system.fits, matrices, *guess.frictions(targets)),
+            LocationCalibration(targets, system.fits, matrices, *guess.frictions(targets)),
         )

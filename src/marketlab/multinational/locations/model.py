@@ -16,7 +16,7 @@ from marketlab.io.saveable import Saveable
 from marketlab.model.columns import as_floats, column
 from marketlab.multinational.countries import read_countries, read_tariffs
 from marketlab.multinational.locations import solver
-from marketlab.multinational.locations.calibration import Calibration
+from marketlab.multinational.locations.calibration import LocationCalibration
 from marketlab.multinational.locations.economy import (
     Economy,
     State,
@@ -61,7 +61,7 @@ class LocationModel(Saveable, Summarised):
         calibration: What `calibrate` found, or None.
     """
 
-    calibration: Calibration | None
+    calibration: LocationCalibration | None
 
     def __init__(
         self,

@@ -12,7 +12,8 @@ from marketlab.errors import DataError, SpecificationError, listing
 from marketlab.model import formulas
 from marketlab.model.columns import as_floats, column, copy_table
 from marketlab.multinational.countries import Countries, pair_rows, read_countries, read_tariffs
-from marketlab.multinational.gravity import GravityFit, poisson
+from marketlab.multinational.gravity_fit import GravityFit
+from marketlab.multinational.poisson import poisson
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.iv import Variables
 

@@ -2,10 +2,12 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from marketlab.display.figures import draw_bars
 from marketlab.display.table import Table
+from marketlab.numerics.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +34,17 @@ def cycles(table: pd.DataFrame, share_of_sales: float) -> str:
         f"Kept in, such brands would have {100 * share_of_sales:.2g}% of all sales, and move no "
         f"country's change in output by more than {output.max():.2g} percentage points, nor that "
         f"in consumer surplus by more than {surplus.max():.2g}. See cycles()."
+    )
+
+
+def baseline(expected: pd.Series, observed: Array) -> str:
+    """How far the model's own baseline is from the data, which its changes inherit."""
+    gap = expected - observed
+    worst = int(np.abs(gap).argmax())
+    return (
+        f"The model's baseline puts {np.abs(gap).sum() / (2 * observed.sum()):.1%} of output in "
+        f"other countries than the data do. The largest miss is {gap.index[worst]}'s, by "
+        f"{gap.iloc[worst] / observed[worst]:+.0%}."
     )
 
 

@@ -65,10 +65,10 @@ class BrandCounterfactual(Saveable, Summarised):
             return
         expected, spread = (
             model._fitted('method="expected"').expected,
-            model.parameters.brand_cost_sd,
+            model.parameters.brand_entry_sd,
         )
         if spread is None or spread <= 0:
-            raise SpecificationError('method="expected" needs a positive brand_cost_sd.')
+            raise SpecificationError('method="expected" needs a positive brand_entry_sd.')
         self.draws = check_count("draws", 1000 if draws is None else draws)
         self.seed = check_count("seed", seed or 0, 0)
         change, self._moved = shock(model, expected.world, schedule, agreements, True)
@@ -193,9 +193,11 @@ class BrandCounterfactual(Saveable, Summarised):
         how = f"expected values over {counted(self.draws, 'draw')}" if self.draws else "hat algebra"
         scaled = "with" if self.scale and self.model.parameters.scale_elasticity else "without"
         policy, markets = "; ".join(words) or "no change", self.markets()
+        observed = self.model._observed.output
         return Summary(
             "Counterfactual with brands",
             f"Policy: {policy}. Solved by {how}, {scaled} scale economies.",
+            report.baseline(self.output()["before"], observed[observed > 0]) if self.draws else "",
             *self.warnings,
             report.output_table(self.output()),
             report.market_table(markets if self.draws else markets.iloc[:, :3]),

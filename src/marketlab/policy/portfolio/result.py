@@ -44,7 +44,6 @@ class PortfolioCounterfactual(Saveable, Summarised):
         draws: The draws behind each expectation.
         seed: What set them.
         converged: Whether all bounds had stopped moving. If not, they hold but could be tighter.
-        warnings: Any sign that submodularity fails.
     """
 
     def __init__(
@@ -59,7 +58,7 @@ class PortfolioCounterfactual(Saveable, Summarised):
     ) -> None:
         self.model, self.schedule, self.by, self.draws, self.seed = model, schedule, by, draws, seed
         found = simulate(model, schedule, by, draws, seed, executor, checkpoint)
-        self._data, self.converged, self.warnings = *found[:2], tuple(cautions(found[2]))
+        self._data, self.converged, self._widened = found
 
     @property
     def data(self) -> xr.Dataset:
@@ -104,6 +103,11 @@ class PortfolioCounterfactual(Saveable, Summarised):
         text = {name: [interval(*row) for row in each.values] for name, each in series.items()}
         frame = pd.DataFrame(text, self._data.indexes["market"])
         return Table(self._title(outcome, group) + " (%)" * (unit == "%"), frame)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Any sign that submodularity fails."""
+        return tuple(cautions(self._widened))
 
     def summary(self, group: Any = None) -> Summary:
         """Return the bounds by market.

@@ -1,4 +1,4 @@
-"""CounterfactualBounds: the range of a policy's effects when firms choose plants and sales."""
+"""PlantCounterfactual: the range of a policy's effects when firms choose plants and sales."""
 
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class CounterfactualBounds(Saveable, Summarised):
+class PlantCounterfactual(Saveable, Summarised):
     """The outcome of `counterfactual` on an `entry.PlantModel`.
 
     Each interval holds for every way of settling the decisions that a solve leaves open. Its ends
@@ -102,12 +102,12 @@ class CounterfactualBounds(Saveable, Summarised):
         figures = self._data[list(MEASURES)].sel(destination=self._find("destination", destination))
         return bounds_frame(figures.to_dataarray("outcome"), "source", "outcome")
 
-    def _columns(self, beside: "CounterfactualBounds | None") -> dict[str, "CounterfactualBounds"]:
+    def _columns(self, beside: "PlantCounterfactual | None") -> dict[str, "PlantCounterfactual"]:
         """The results to show, under their headings."""
         if beside is None:
             return {"": self}
         if not (
-            isinstance(beside, CounterfactualBounds)
+            isinstance(beside, PlantCounterfactual)
             and beside.relocation != self.relocation
             and vars(beside.schedule) == vars(self.schedule)
             and beside._data.sel(stage="before").equals(self._data.sel(stage="before"))
@@ -119,13 +119,18 @@ class CounterfactualBounds(Saveable, Summarised):
         moving, held = (self, beside) if self.relocation else (beside, self)
         return {"with relocation": moving, "without relocation": held}
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """A caution if branching ran out of budget."""
+        return (EXHAUSTED,) if self.exhausted else ()
+
     def summary(
         self,
         country: Any = None,
         *,
         households: float | None = None,
         market: Any = None,
-        beside: "CounterfactualBounds | None" = None,
+        beside: "PlantCounterfactual | None" = None,
     ) -> Summary:
         """Return Tables 8 and 9 of Castro-Vincenzi et al. (2026) for one country.
 
@@ -178,7 +183,7 @@ class CounterfactualBounds(Saveable, Summarised):
         country: Any = None,
         *,
         households: float | None = None,
-        beside: "CounterfactualBounds | None" = None,
+        beside: "PlantCounterfactual | None" = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw the bounds on each change in a country's accounts. The options are `summary`'s."""

@@ -17,7 +17,7 @@ _SHOCK_SD = 0.3
 
 @dataclass(frozen=True, repr=False, eq=False)
 class World:
-    """What `synthetic_world` returns.
+    """What `synthetic_plants` returns.
 
     Attributes:
         sales: One row for each model sold in each destination.
@@ -32,7 +32,7 @@ class World:
     parameters: dict[str, float]
 
 
-def synthetic_world(
+def synthetic_plants(
     firms: int = 30, products: int = 150, origins: int = 6, destinations: int = 12, *, seed: int = 0
 ) -> World:
     """Return made-up sales at a Nash equilibrium of a plant-location game, and the game.
