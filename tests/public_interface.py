@@ -36,7 +36,7 @@ def documented(cls, section):
             rf"^{section}:\n((?:    .*\n?)+)", inspect.cleandoc(base.__doc__ or ""), re.MULTILINE
         )
     ]
-    return set(re.findall(r"^    (\w+):", "".join(blocks), re.MULTILINE))
+    return set(re.findall(r"^    (\w+):", "\n".join(blocks), re.MULTILINE))
 
 
 def stored(cls):
