@@ -1,16 +1,12 @@
 """Agreements: deep trade agreements made or ended, stated apart from any data."""
 
-import copy
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import SpecificationError, listing
-from marketlab.io.saveable import Saveable
 from marketlab.model.rules import Labels, labels
+from marketlab.multinational.changes import Changes
 from marketlab.multinational.countries import Countries
 from marketlab.numerics.arrays import Array
 
@@ -29,7 +25,7 @@ class Treaty(NamedTuple):
         return f"a deep agreement {verb} between {listing(self.countries)} and {others}"
 
 
-class Agreements(Saveable, Summarised):
+class Agreements(Changes):
     """Changes in deep agreements, for a `BrandModel`. Each method returns a new set with one more.
 
     An agreement bears on all five frictions, in both directions, and a later change overrides an
@@ -39,16 +35,12 @@ class Agreements(Saveable, Summarised):
         groups: Names for sets of countries, such as `{"NAFTA": ["us", "ca", "mx"]}`.
     """
 
-    def __init__(self, *, groups: Mapping[str, Any] | None = None) -> None:
-        self._groups = {name: labels(name, each) or () for name, each in (groups or {}).items()}
-        self._changes: tuple[Treaty, ...] = ()
+    _columns = Treaty._fields
 
     def _with(self, made: bool, countries: Any, partners: Any) -> "Agreements":
         if (named := labels("countries", countries)) is None:
             raise SpecificationError("Name the countries, or a group of them.")
-        agreements = copy.copy(self)
-        agreements._changes += (Treaty(made, named, labels("partners", partners)),)
-        return agreements
+        return self._adding(Treaty(made, named, labels("partners", partners)))
 
     def make(self, countries: Any, partners: Any = None) -> "Agreements":
         """Make an agreement among some countries or groups, or between them and their partners."""
@@ -74,18 +66,6 @@ class Agreements(Saveable, Summarised):
                 )
             found.append((change, pairs | pairs.T))
         return found
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one change a row. Lists are joined by commas, and are missing if they mean all."""
-        rows = [
-            (c.made, *(each and ", ".join(map(str, each)) for each in c[1:])) for c in self._changes
-        ]
-        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="change"), Treaty._fields)
-
-    def summary(self) -> Summary:
-        lines = [f"{k}. {change.describe()}" for k, change in enumerate(self._changes, 1)]
-        groups = [f"{name} is {listing(members, 40)}." for name, members in self._groups.items()]
-        return Summary("Changes in agreements", *(lines or ["No change."]), *groups)
 
 
 def check_agreements(agreements: Agreements | None) -> Agreements:

@@ -1,16 +1,12 @@
 """Frictions: changes in the costs of trade and of producing abroad, stated apart from any data."""
 
-import copy
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import SpecificationError, listing, warn
-from marketlab.io.saveable import Saveable
 from marketlab.model.rules import Labels, labels, tariff_rate
+from marketlab.multinational.changes import Changes
 from marketlab.multinational.countries import Countries
 from marketlab.numerics.arrays import Array
 
@@ -33,7 +29,7 @@ class FrictionChange(NamedTuple):
         return f"{self.friction.replace('_', ' ')}s {size} {route.format(*ends)}"
 
 
-class Frictions(Saveable, Summarised):
+class Frictions(Changes):
     """Changes to a `LocationModel`'s three frictions. Each method returns a new set with one more.
 
     Changes that fall on the same pair compound. None falls within a country.
@@ -42,16 +38,12 @@ class Frictions(Saveable, Summarised):
         groups: Names for sets of countries, such as `{"EU": ["de", "fr"]}`.
     """
 
-    def __init__(self, *, groups: Mapping[str, Any] | None = None) -> None:
-        self._groups = {name: labels(name, each) or () for name, each in (groups or {}).items()}
-        self._changes: tuple[FrictionChange, ...] = ()
+    _columns = FrictionChange._fields
 
     def _with(self, kind: str, rate: float, ends: tuple[Any, Any], reciprocal: bool) -> "Frictions":
         rate = np.inf if rate == np.inf else tariff_rate(rate)
         origins, destinations = map(labels, ("origins", "destinations"), ends)
-        frictions = copy.copy(self)
-        frictions._changes += (FrictionChange(kind, rate, origins, destinations, bool(reciprocal)),)
-        return frictions
+        return self._adding(FrictionChange(kind, rate, origins, destinations, bool(reciprocal)))
 
     def on_trade(
         self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
@@ -87,20 +79,6 @@ class Frictions(Saveable, Summarised):
                 warn(f"The change of {change.describe()} crosses no border, and does nothing.")
             factors[change.friction][pairs | (pairs.T & change.reciprocal)] *= 1 + change.rate
         return factors
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one change a row. Lists are joined by commas, and are missing if they mean all."""
-        frame = pd.DataFrame(
-            self._changes, pd.RangeIndex(1, len(self._changes) + 1), FrictionChange._fields
-        )
-        for name in ("origins", "destinations"):
-            frame[name] = [each and ", ".join(map(str, each)) for each in frame[name]]
-        return frame.rename_axis("change")
-
-    def summary(self) -> Summary:
-        lines = [f"{k}. {change.describe()}" for k, change in enumerate(self._changes, 1)]
-        groups = [f"{name} is {listing(members, 40)}." for name, members in self._groups.items()]
-        return Summary("Changes in frictions", *(lines or ["No change."]), *groups)
 
 
 def check_frictions(frictions: Frictions | None) -> Frictions:
