@@ -43,8 +43,8 @@ def baseline(expected: pd.Series, observed: Array) -> str:
     worst = int(np.abs(gap).argmax())
     return (
         f"The model's baseline puts {np.abs(gap).sum() / (2 * observed.sum()):.1%} of output in "
-        f"other countries than the data do. The largest miss is {gap.index[worst]}'s, by "
-        f"{gap.iloc[worst] / observed[worst]:+.0%}."
+        f"other countries than the data do. In units it is furthest off for "
+        f"{gap.index[worst]}, by {gap.iloc[worst] / observed[worst]:+.0%}."
     )
 
 
