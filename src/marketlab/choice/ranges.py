@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import brentq
 
 from marketlab.choice.problem import Problem
 from marketlab.errors import SpecificationError
@@ -25,6 +24,7 @@ def inside(end: float, other: float) -> float:
 
 def root(function: Callable[[float], float], low: float, high: float, ends: Array) -> float:
     """Where a function turns negative or stops being so, given its values at the two ends."""
+    from scipy.optimize import brentq
 
     def signed(z: float) -> float:
         value = ends[0] if z == low else ends[1] if z == high else function(z)

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.special import logsumexp
 
 from marketlab.demand.agents import Population, money_value
 from marketlab.demand.system import Local, NumericalLocal, check_dense
@@ -26,6 +25,8 @@ class GeneralPopulation(Population):
 
     def _choose(self, products: Array, utility: Array) -> tuple[Array, Array, Array]:
         """Return (probabilities, probabilities within the nest, inclusive values)."""
+        from scipy.special import logsumexp
+
         nests, rho = self.nests[products], self.rho[products, None]
         within, values = np.empty_like(utility), np.empty_like(utility)
         inclusive = np.zeros(utility.shape[1])

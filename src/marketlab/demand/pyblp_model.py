@@ -9,13 +9,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from marketlab.errors import SpecificationError
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.expressions import calculate
 
-_TRANSFORMS = {"linear": lambda x: x, "log": np.exp, "logit": expit}
+
+def _logistic(x: Array) -> Array:
+    from scipy.special import expit
+
+    return expit(x)
+
+
+_TRANSFORMS: dict[str, Any] = {"linear": lambda x: x, "log": np.exp, "logit": _logistic}
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from marketlab.errors import DataError, counted
 from marketlab.inference.studentise import Clusters, studentise
@@ -24,6 +23,8 @@ class InequalityTest:
     def __init__(
         self, method: str, level: float, clusters: Clusters, width: int, bootstraps: int, seed: int
     ) -> None:
+        from scipy.special import ndtri
+
         self.method, self.level, self.clusters = method, level, clusters
         self.bootstraps, self.seed = bootstraps, seed
         self._first = FIRST_STEP * (1 - level)
@@ -72,6 +73,8 @@ class InequalityTest:
         return critical(self._second, selected), selected
 
     def _self_normalised(self, size: float, moments: int) -> float:
+        from scipy.special import ndtri
+
         normal = -float(ndtri(size / moments))
         room = 1 - normal**2 / self.clusters.count
         return normal / math.sqrt(room) if room > 0 else math.inf

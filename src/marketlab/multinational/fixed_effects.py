@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import lsmr
 
 from marketlab.errors import ConvergenceError, SpecificationError, counted
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.iv import orthonormalise
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 # The most cells, rows times levels, in a dense matrix of dummies.
 _MOST_DUMMIES = 2_000_000
@@ -33,8 +35,10 @@ class FixedEffects:
         return FixedEffects([groups.take(flags) for groups in self.sets], int(flags.sum()))
 
     @cached_property
-    def dummies(self) -> sparse.csr_array:
+    def dummies(self) -> "csr_array":
         """A row for each observation and a column for each level."""
+        from scipy import sparse
+
         columns = np.array([each.ids + start for each, start in zip(self.sets, self.starts)], int)
         starts = np.arange(self.rows + 1) * len(self.sets)
         entries = (np.ones(columns.size), columns.T.ravel(), starts)
@@ -58,6 +62,9 @@ class FixedEffects:
 
     def solve(self, total: Array) -> Array:
         """Return levels, set after set, whose sum in each row is `total`."""
+        from scipy import sparse
+        from scipy.sparse.linalg import lsmr
+
         if not self.sets:
             return np.zeros(0)
         scale = np.concatenate([groups.sizes for groups in self.sets]) ** -0.5

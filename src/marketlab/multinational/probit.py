@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import erfcx, log_ndtr, ndtr, ndtri
 
 from marketlab.errors import ConvergenceError, DataError
 from marketlab.model.columns import name_rows
@@ -37,6 +36,8 @@ def probit(
     errors use the observed information. Effects are normalised as in `poisson`, and estimates are
     not corrected for the bias that comes from having few rows for each effect.
     """
+    from scipy.special import ndtr
+
     outcome, offset = finite_inputs(outcome, regressors, offset)
     if (outside := (outcome < 0) | (outcome > 1)).any():
         rows = name_rows(pd.RangeIndex(len(outcome)), outside)
@@ -65,6 +66,8 @@ def _maximise(
     shares: Array, regression: Regression, offset: Array, title: str
 ) -> tuple[Array, Array]:
     """Return the slopes and the index, by Newton's method with step halving."""
+    from scipy.special import ndtri
+
     start = ndtri(0.05 + 0.9 * shares)
     slopes, index = regression.regress(start - offset, np.ones(len(shares)))
     index += offset
@@ -98,11 +101,15 @@ def _centred(shares: Array, index: Array, sets: Sequence[Groups]) -> Array:
 
 
 def _likelihood(shares: Array, index: Array) -> Array:
+    from scipy.special import log_ndtr
+
     return shares * log_ndtr(index) + (1 - shares) * log_ndtr(-index)
 
 
 def _pull(shares: Array, index: Array) -> tuple[Array, Array]:
     """Return the slope of shares * log Phi(index), and minus its second derivative."""
+    from scipy.special import erfcx
+
     mills = np.sqrt(2 / np.pi) / erfcx(-index / np.sqrt(2))
     return shares * mills, shares * mills * (mills + index)
 

@@ -9,14 +9,17 @@ fall short. Those are pinned at zero, like fractions, and the search is repeated
 short, those still unpinned are separated.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import lsmr
 
 from marketlab.errors import ConvergenceError
 from marketlab.multinational.fixed_effects import FixedEffects
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.iv import orthonormalise
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _MOST_STEPS = 500
 # Combinations are of about unit size. Below this, an entry is rounding error.
@@ -54,8 +57,10 @@ def _by_one_term(signs: Array, regressors: Array, effects: FixedEffects) -> Arra
             return flags
 
 
-def _design(regressors: Array, effects: FixedEffects) -> sparse.csr_array:
+def _design(regressors: Array, effects: FixedEffects) -> "csr_array":
     """Span the regressors and the effects by well-conditioned columns of about unit entries."""
+    from scipy import sparse
+
     independent, within = effects.independent(regressors)
     within = within[independent]
     basis = orthonormalise(within, np.linalg.norm(within, axis=1))[0]
@@ -63,7 +68,7 @@ def _design(regressors: Array, effects: FixedEffects) -> sparse.csr_array:
     return sparse.hstack([sparse.csr_array(basis.T), effects.dummies], format="csr")
 
 
-def _by_combinations(signs: Array, design: sparse.csr_array) -> Array:
+def _by_combinations(signs: Array, design: "csr_array") -> Array:
     """Flag the separated rows. A sign of 0 marks a pinned row."""
     signs = signs.copy()
     random = np.random.default_rng(0)
@@ -86,7 +91,7 @@ def _by_combinations(signs: Array, design: sparse.csr_array) -> Array:
     return signs != 0
 
 
-def _shortfalls(signs: Array, design: sparse.csr_array) -> Array:
+def _shortfalls(signs: Array, design: "csr_array") -> Array:
     """Return the residuals of least squares on the signs, where overshooting 1 or -1 is free."""
     gaps = signs.copy()
     for _ in range(_MOST_STEPS):
@@ -109,8 +114,10 @@ def _step_size(signs: Array, gaps: Array, step: Array) -> float:
     return 1.0 if descent(1) >= 0 or descent(0) <= 0 else brentq(descent, 0, 1, disp=False)
 
 
-def _project(design: sparse.csr_array, rows: Array, target: Array) -> Array:
+def _project(design: "csr_array", rows: Array, target: Array) -> Array:
     """Fit the target on some rows by least squares, and give the fitted values on all."""
+    from scipy.sparse.linalg import lsmr
+
     part = design[np.flatnonzero(rows)]
     # A column that is only rounding error on these rows must not be magnified.
     scale = np.maximum(part.power(2).sum(axis=0), 1) ** -0.5

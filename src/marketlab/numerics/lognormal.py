@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
 
 from marketlab.numerics.arrays import Array
 
@@ -20,10 +19,14 @@ class LogNormal:
             return np.where(x > 0, (np.log(x) - self.mean) / self.sd, -np.inf)
 
     def cdf(self, x: Array) -> Array:
+        from scipy.special import ndtr
+
         return ndtr(self._score(x))
 
     def option_value(self, x: Array) -> Array:
         """The mean of max(x - cost, 0), which is convex in x and has the CDF as its slope."""
+        from scipy.special import log_ndtr, ndtr
+
         z = self._score(x)
         return x * ndtr(z) - np.exp(self.mean + self.sd**2 / 2 + log_ndtr(z - self.sd))
 
@@ -37,6 +40,8 @@ class LogNormal:
         return np.exp(self.mean - self.sd**2)
 
     def _tangent(self, x: Array, at: Array) -> Array:
+        from scipy.special import ndtr
+
         at = np.maximum(at, 1e-300)
         z = self._score(at)
         return ndtr(z) + np.exp(-(z**2) / 2) / (np.sqrt(2 * np.pi) * self.sd * at) * (x - at)

@@ -5,8 +5,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from marketlab.conduct.pricing import Players
 from marketlab.demand.system import DemandSystem, Selection
@@ -91,6 +89,9 @@ def solve_change(
 
 def _linked_blocks(market: Groups, curve: CostCurve) -> Array:
     """Number the markets so that those which share a pool of output get the same number."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     if curve.output is None:
         return np.arange(market.count)
     pools = curve.output.scope or curve.output.pools

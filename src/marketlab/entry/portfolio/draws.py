@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from marketlab.numerics.arrays import Array
 
@@ -24,6 +23,8 @@ def draw(covariance: Array, count: int, products: int, seed: int, market: int) -
     Profit is close to exponential in a product's own shocks, so independent draws would be far
     noisier. A lattice with a random shift leaves each draw with the right distribution.
     """
+    from scipy.special import ndtri
+
     rng = np.random.default_rng([seed, market])
     steps = np.broadcast_to(np.arange(count)[:, None], (count, products))
     order, shifts = rng.permuted(steps, axis=0), rng.random((3, products))

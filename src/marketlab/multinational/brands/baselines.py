@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from marketlab.multinational.brands.estimation import Estimation
 from marketlab.multinational.brands.panel import Panel
@@ -70,6 +69,8 @@ def _world(panel: Panel, layout: Layout, elasticities: Any, *fitted: Array) -> W
 
 def observed(panel: Panel, layout: Layout, elasticities: tuple[float, Array, Array]) -> World:
     """Shares in the data stand in for probabilities, so a zero stays a zero (section 6.1)."""
+    from scipy.special import ndtri
+
     flows, sold, offered = (
         layout.routes(panel.flows),
         layout.cells(panel.sold),

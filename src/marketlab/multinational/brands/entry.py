@@ -1,7 +1,6 @@
 """Brand entry under draws of its fixed costs (Head and Mayer 2018, section 6.2)."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtri_exp
 
 from marketlab.multinational.brands.baselines import Expected
 from marketlab.multinational.brands.solver import Solver, State, by_market
@@ -15,6 +14,8 @@ class FixedCosts:
     """Log costs, truncated so that the profit estimated covers them just where a brand is seen."""
 
     def __init__(self, expected: Expected, present: Array, spread: float) -> None:
+        from scipy.special import log_ndtr
+
         world, self._spread = expected.world, spread
         self._profit = brand_profit(
             world.models[:, None], expected.model_profit, world.index, world.spread
@@ -26,6 +27,8 @@ class FixedCosts:
         self._tail = log_ndtr(self._margin)
 
     def draw(self, rng: np.random.Generator) -> Array:
+        from scipy.special import ndtri_exp
+
         inside = self._margin - ndtri_exp(self._tail + np.log1p(-rng.random(self._side.shape)))
         gap = np.where(self._certain, np.inf, self._spread * inside)
         return np.where(self._certain, 0, self._profit) - self._side * gap

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from marketlab.errors import SpecificationError
 from marketlab.multinational.gravity_fit import GravityFit
@@ -95,6 +93,9 @@ def _unbounded(
 
 def linked(first: Groups, second: Groups, rows: Array) -> tuple[Array, Array]:
     """Number the blocks that these rows join two sets of effects into, for each set's levels."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
     ends, size = (first.ids[rows], first.count + second.ids[rows]), first.count + second.count
     graph = coo_array((np.ones(len(ends[0])), ends), (size, size))
     blocks = connected_components(graph, directed=False)[1]

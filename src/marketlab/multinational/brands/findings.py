@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import newton
 
 from marketlab.multinational.brands.baselines import Expected, Layout, expected
 from marketlab.multinational.brands.equation import Equation
@@ -118,6 +117,8 @@ def offsetting_cut(expected: Expected, marketing: Array, entry: Array) -> Array:
 
     It starts from no marketing friction (section 5.2). Arrays are by brand and market.
     """
+    from scipy.optimize import newton
+
     world = expected.world
 
     def profit(cut: Array) -> Array:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.lognormal import LogNormal
@@ -70,6 +69,8 @@ class Shock(NamedTuple):
 
 def brand_profit(models: Array, model_profit: Array, index: Array, spread: Array) -> Array:
     """The log of equation 18, summed over the last axis, which is segments."""
+    from scipy.special import logsumexp
+
     with np.errstate(all="ignore"):
         # A model's entry cost, over its variable profit, is log-normal too.
         kept = LogNormal(-spread * index, spread).option_value(np.ones(index.shape))

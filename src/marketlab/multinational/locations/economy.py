@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from marketlab.errors import SpecificationError, check_number
 from marketlab.numerics.arrays import Array, Groups
@@ -70,6 +69,8 @@ class Economy:
     @property
     def blocs(self) -> Groups:
         """The sets of countries that have no link to the rest."""
+        from scipy.sparse.csgraph import connected_components
+
         links = np.isfinite(self.trade_cost) | self.open_to_plants
         count, ids = connected_components(links, directed=False)
         return Groups(ids, count)

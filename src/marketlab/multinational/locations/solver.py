@@ -1,7 +1,6 @@
 """Wages, demand and entry that clear every market (equations 11 to 14)."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from marketlab.errors import ConvergenceError, SpecificationError, listing
 from marketlab.multinational.countries import Countries
@@ -138,6 +137,8 @@ def _failure(countries: Countries, found: Point) -> ConvergenceError:
 
 def _refuse_one_way(economy: Economy, countries: Countries) -> None:
     """Goods always flow on an open route, so something must be able to pay for them."""
+    from scipy.sparse.csgraph import connected_components
+
     trade = np.isfinite(economy.trade_cost)
     _, circles = connected_components(trade | economy.open_to_plants, connection="strong")
     if (unpaid := trade & (circles[:, None] != circles)).any():
