@@ -1,5 +1,6 @@
 """An objective over subsets, and the range of an item's marginal value within a box."""
 
+import sys
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any
@@ -14,6 +15,15 @@ from marketlab.numerics.arrays import Array
 ROUNDING = 1e-12
 # An objective may come from a solver of its own, so a smaller breach of single crossing is let by.
 _NOISE = 1e-7
+
+
+def _is_compiled(function: Any) -> bool:
+    """Whoever compiled a function has imported numba, so nobody else need wait for it."""
+    if "numba" not in sys.modules:
+        return False
+    from numba.extending import is_jitted
+
+    return is_jitted(function)
 
 
 class Problem:
@@ -45,7 +55,7 @@ class Problem:
         self.evaluations += len(sets)
         if self.vectorised:
             found = self.objective(sets.copy(), *types)
-        elif hasattr(self.objective, "py_func"):
+        elif _is_compiled(self.objective):
             from marketlab.choice._kernels import evaluate
 
             found = evaluate(self.objective, sets.copy(), tuple(map(float, types)))

@@ -121,9 +121,16 @@ class PyBLPModel:
 
 
 def _price_terms(products: Any, matrix: str) -> list[PriceTerm]:
+    # pyblp keeps the columns' formulas as the field's title, and does not document it.
     field = products.dtype.fields[matrix]
+    columns = field[2] if len(field) > 2 else ()
+    if len(columns) != products[matrix].shape[1]:
+        raise SpecificationError(
+            f"The formulas of {matrix} cannot be read from these pyblp results, so neither can "
+            "the way that price enters. The manual's installation page lists the tested releases."
+        )
     terms = []
-    for index, column in enumerate(field[2] if len(field) > 2 else ()):
+    for index, column in enumerate(columns):
         expression, variables = str(column), {}
         if not re.search(r"\bprices\b", expression):
             continue

@@ -119,7 +119,12 @@ def read_stata(data: bytes, uses: Mapping[str, Use]) -> pd.DataFrame:
         frame = reader.read(convert_categoricals=False)
         labels = reader.value_labels()
         # pandas has no public way to say which labels and format belong to which column.
-        label_names, formats = reader._lbllist, reader._fmtlist
+        label_names, formats = (getattr(reader, name, ()) for name in ("_lbllist", "_fmtlist"))
+    if not len(label_names) == len(formats) == frame.shape[1]:
+        raise DataError(
+            f"A Stata file's value labels cannot be found with pandas {pd.__version__}. Read it "
+            "with pandas.read_stata, and pass the frame."
+        )
     frame.columns = column_names(list(frame), uses)
     for name, label_name, shown_as in zip(list(frame), label_names, formats):
         values = frame[name]

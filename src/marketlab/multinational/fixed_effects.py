@@ -51,7 +51,7 @@ class FixedEffects:
         if len(self.sets) == 1:
             return variables - self.sets[0].total(variables * weights) / self.sets[0].total(weights)
         if self.rows * self.levels <= _MOST_DUMMIES:
-            return self._with_statsmodels(variables, weights)
+            return self._with_dummies(variables, weights)
         return self._with_pyfixest(variables, weights)
 
     def independent(self, variables: Array) -> tuple[Array, Array]:
@@ -80,16 +80,16 @@ class FixedEffects:
         dense = self.dummies.T.toarray(order="C")
         return dense[orthonormalise(dense.copy(), np.linalg.norm(dense, axis=1))[2]].T
 
-    def _with_statsmodels(self, variables: Array, weights: Array) -> Array:
-        from statsmodels.regression.linear_model import WLS
-
+    def _with_dummies(self, variables: Array, weights: Array) -> Array:
         # Equal weighted lengths keep a small country's dummy from looking like rounding error.
         dummies = self._full_rank / np.sqrt(weights @ self._full_rank)
-        fit = WLS(variables.T, dummies, weights, hasconst=False).fit()
-        return variables - (dummies @ fit.params).T
+        roots = np.sqrt(weights)
+        levels = np.linalg.pinv(dummies * roots[:, None]) @ (variables * roots).T
+        return variables - (dummies @ levels).T
 
     def _with_pyfixest(self, variables: Array, weights: Array) -> Array:
         try:
+            # Not among pyfixest's top-level names, so the extra admits only releases tested here.
             from pyfixest.core.demean import demean_within
         except ImportError as error:
             raise SpecificationError(

@@ -18,9 +18,8 @@ def compiler(**options: Any) -> Callable[[Kernel], Kernel]:
     def decorate(function: Kernel) -> Any:
         try:
             return njit(nogil=True, cache=True, **options)(function)
-        except RuntimeError as error:
-            if "cannot cache" not in str(error):
-                raise
+        except RuntimeError:
+            # Any fault but the cache's is raised again here.
             return njit(nogil=True, **options)(function)
 
     return decorate

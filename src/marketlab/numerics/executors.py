@@ -195,7 +195,7 @@ def _call_parcel(task: _Parcel, function: _Parcel) -> Any:
 
 
 def _submit_to_dask(function: Any, tasks: Sequence[Any], client: Any, stack: ExitStack) -> Any:
-    from distributed.protocol.pickle import dumps
+    from cloudpickle import dumps
 
     with warnings.catch_warnings():
         # Dask advises scattering, but scattered data die with their worker. The result of a task
