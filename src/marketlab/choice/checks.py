@@ -11,7 +11,9 @@ _MOST_SHOWN = 10
 
 
 class SampledCheck(Saveable, Summarised):
-    """Comparisons of an item's marginal value beside a smaller set and a larger one.
+    """The outcome of `check_crossing` or `entry.PortfolioGame.check_submodularity`.
+
+    It compares an item's marginal value beside a smaller set and a larger one.
 
     Attributes:
         condition: What was checked.

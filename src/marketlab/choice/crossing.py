@@ -31,6 +31,13 @@ def check_crossing(
         vectorised: Whether the objective takes a matrix.
         samples: How many comparisons to make.
         seed: Sets them.
+
+    Example:
+        >>> import numpy as np
+        >>> def profit(chosen):
+        ...     return 4 * np.sqrt(chosen.sum()) - chosen @ [1, 3, 1.5]
+        >>> ml.choice.check_crossing(profit, 3, substitutes=True).holds
+        True
     """
     problem = Problem(objective, items, substitutes, submodular, vectorised)
     rng = np.random.default_rng(check_count("seed", seed, 0))

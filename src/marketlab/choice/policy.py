@@ -41,6 +41,8 @@ class PolicyFunction(Saveable, Summarised):
         self.cutoffs = read_only(np.array([piece[0] for piece in pieces])[changes][1:])
 
     def __call__(self, types: Any) -> Array:
+        """Return the best set's flags for one type, or a row of them for each of several `types`.
+        """
         types = np.asarray(types, dtype=float)
         if not ((types >= self.types[0]) & (types <= self.types[1])).all():
             raise SpecificationError(
@@ -69,7 +71,11 @@ class PolicyFunction(Saveable, Summarised):
         return Summary(f"Policy function with {counted(len(self.cutoffs), 'cut-off')}", shown)
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the types that take each item, in the order in which items are first taken."""
+        """Draw the types that take each item, in the order in which items are first taken.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         used = np.flatnonzero(self.sets.any(axis=0))
         used = used[np.argsort(self.sets[:, used].argmax(axis=0), kind="stable")]
         ax = prepare_axes(ax, (6.5, 1.4 + 0.2 * len(used)))
@@ -130,6 +136,16 @@ def policy_function(
 
     Raises:
         ConvergenceError: The budget ran out.
+
+    Example:
+        >>> import numpy as np
+        >>> def profit(chosen, scale):
+        ...     return scale * np.sqrt(chosen.sum()) - chosen @ [1, 2]
+        >>> policy = ml.choice.policy_function(profit, 2, (0, 10), substitutes=True, linear=True)
+        >>> policy.cutoffs.round(2).tolist()
+        [1.0, 4.83]
+        >>> policy(3).tolist()
+        [True, False]
     """
     problem = Problem(objective, items, substitutes, submodular, vectorised)
     ends = read_types(types)

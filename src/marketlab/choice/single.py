@@ -150,6 +150,14 @@ def maximize(
 
     Warns:
         MarketLabWarning: The budget ran out. The result has the best set so far, not `proven`.
+
+    Example:
+        >>> import numpy as np
+        >>> def profit(chosen):
+        ...     return 4 * np.sqrt(chosen.sum()) - chosen @ [1, 3, 1.5]
+        >>> best = ml.choice.maximize(profit, ["a", "b", "c"], substitutes=True)
+        >>> print(list(best.items), f"{best.value:.2f}")
+        ['a', 'c'] 3.16
     """
     problem = Problem(objective, items, substitutes, submodular, vectorised)
     return cautioned(search(problem, check_count("budget", budget, 0)))

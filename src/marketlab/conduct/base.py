@@ -23,7 +23,7 @@ class MarketState:
         rows: Positions in `market.data` of the products on sale.
         firms: Their owners' labels.
         prices: Their prices.
-        shares: Their shares.
+        shares: Their shares, as fractions of the market's potential buyers.
         jacobian: d share[j] / d price[k], which need not be symmetric.
         ownership: The weight that product j's owner puts on product k's markup: 1 within a firm
             and 0 across, adjusted where ad valorem taxes differ within the firm.
@@ -38,17 +38,31 @@ class MarketState:
 
 
 class Conduct(ABC):
-    """A model of how firms compete. For your own, subclass this and define `market_markups`."""
+    """A model of how firms compete. For your own, subclass this and define `market_markups`.
+
+    Example:
+        >>> class TenPercent(ml.Conduct):
+        ...     def market_markups(self, state):
+        ...         return 0.1 * state.prices
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> TenPercent().markups(demand).values.tolist()
+        [1.0, 1.0]
+    """
 
     @abstractmethod
     def market_markups(self, state: MarketState) -> Array:
-        """Return price less marginal cost for one market's products.
+        """Return price less marginal cost for one market's products, in the units of price.
 
-        With ad valorem taxes, marginal cost here is grossed up to the price that just covers it.
+        `state` is a `MarketState`. With ad valorem taxes, marginal cost here is grossed up to the
+        price that just covers it.
         """
 
     def markups(self, demand: Demand, prices: Any = None) -> xr.DataArray:
         """Return every row's price less marginal cost, with any taxes counted as cost.
+
+        Markups are in the units of price.
 
         Args:
             demand: The demand that firms face.

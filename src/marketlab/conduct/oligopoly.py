@@ -59,8 +59,18 @@ class Bertrand(Oligopoly):
 
     Args:
         profit_weights: For partial collusion or common ownership, the weight that a firm puts on
-            its rivals' profits: one number, or a DataFrame of the row firm's weight on the column
-            firm. An index of (market, firm) gives each market its own. Pairs left out have 0.
+            its rivals' profits, where its own has 1: one number, or a DataFrame of the row firm's
+            weight on the column firm. An index of (market, firm) gives each market its own. Pairs
+            left out have 0.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.Bertrand().markups(demand).values.round(2).tolist()
+        [2.5, 2.86]
+        >>> ml.Bertrand(profit_weights=0.5).markups(demand).values.round(2).tolist()
+        [3.12, 3.3]
     """
 
 
@@ -69,6 +79,13 @@ class Cournot(Oligopoly):
 
     Args:
         profit_weights: As for `Bertrand`.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.Cournot().markups(demand).values.round(2).tolist()
+        [2.8, 3.2]
     """
 
     _quantities = True
@@ -80,6 +97,13 @@ class Mixed(Oligopoly):
     Args:
         price_setters: The firms that set prices.
         profit_weights: As for `Bertrand`.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.Mixed(price_setters=["a"]).markups(demand).values.round(2).tolist()
+        [2.8, 2.86]
     """
 
     def __init__(
@@ -101,7 +125,15 @@ class Mixed(Oligopoly):
 
 
 class Monopoly(Oligopoly):
-    """All firms in a market maximise their joint profit."""
+    """All firms in a market maximise their joint profit.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.Monopoly().markups(demand).values.round(2).tolist()
+        [4.0, 4.0]
+    """
 
     def __init__(self) -> None:
         super().__init__()

@@ -68,6 +68,13 @@ class ConstantMarkup(_Rule):
 
     Args:
         markup: In the units of price: a number, a column, or one value a row.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.ConstantMarkup(3).markups(demand).values.round(2).tolist()
+        [3.0, 3.0]
     """
 
     def __init__(self, markup: Any) -> None:
@@ -78,7 +85,15 @@ class ConstantMarkup(_Rule):
 
 
 class PerfectCompetition(ConstantMarkup):
-    """Price equals marginal cost."""
+    """Price equals marginal cost.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.PerfectCompetition().markups(demand).values.round(2).tolist()
+        [0.0, 0.0]
+    """
 
     def __init__(self) -> None:
         super().__init__(0.0)
@@ -92,6 +107,13 @@ class RuleOfThumb(_Rule):
 
     Args:
         multiple: At least 1, where 1.5 is cost plus 50%: a number, a column, or one value a row.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.RuleOfThumb(1.25).markups(demand).values.round(2).tolist()
+        [2.0, 2.0]
     """
 
     def __init__(self, multiple: Any) -> None:
@@ -111,7 +133,14 @@ class SuppliedMarkups(ConstantMarkup):
     """Markups computed elsewhere. They can be tested, but say nothing about other prices.
 
     Args:
-        markups: Price less marginal cost: a column, or one value a row.
+        markups: Price less marginal cost, in the units of price: a column, or one value a row.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.SuppliedMarkups([2, 3]).markups(demand).values.round(2).tolist()
+        [2.0, 3.0]
     """
 
     def __init__(self, markups: Any) -> None:

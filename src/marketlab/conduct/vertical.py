@@ -26,6 +26,13 @@ class Vertical(BuiltInConduct):
         downstream: How retailers compete, likewise.
         integrated: A column that is true for products with no wholesale margin, such as a
             retailer's own brands.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.Vertical().markups(demand).values.round(2).tolist()
+        [6.86, 7.64]
     """
 
     def __init__(

@@ -17,16 +17,16 @@ _FIRST_YEAR = 2001
 
 @dataclass(frozen=True, eq=False)
 class SyntheticBrands:
-    """A synthetic world's data, and the truth behind them.
+    """What `synthetic_brands` returns: a synthetic world's data, and the truth behind them.
 
     Attributes:
         sales: One row a model sold in a destination and year: `year`, `brand`, `headquarters`,
             `model`, `segment`, `origin`, `destination` and `quantity`. A row with no quantity
             only declares a model, or a brand's plant, that sold nothing that year.
-        pairs: One row a `year`, `origin` and `destination`, domestic pairs included:
-            `distance`, `language`, the `tariff` and `parts_tariff` that the destination levies,
-            `deep`, and the origin's `income`, which raises its costs as a place of assembly and
-            as a headquarters. `language` and `deep` are 0 for domestic pairs.
+        pairs: One row a `year`, `origin` and `destination`, domestic pairs included: `distance`,
+            `language`, the `tariff` and `parts_tariff` that the destination levies, as fractions,
+            `deep`, and the origin's `income`, which raises its costs as a place of assembly and as
+            a headquarters. `language` and `deep` are 0 for domestic pairs.
         parameters: The true elasticities, and standard deviations of log fixed costs. With
             several segments, `demand_elasticity` and `model_entry_sd` are dicts by segment.
         frictions: The true slopes of the five log frictions.

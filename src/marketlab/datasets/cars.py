@@ -18,6 +18,11 @@ def petrin_market() -> Market:
     Prices are in thousands of constant dollars and quantities in thousands of cars, so money
     totals are in millions. The origin is the brand's home region ("US", "JP" or "EU"), which only
     stands in for the place of assembly, and home is "US".
+
+    Example:
+        >>> market = ml.datasets.petrin_market()
+        >>> len(market), len(market.markets), market.home
+        (2407, 13, 'US')
     """
     return Market.from_frame(
         _read("PETRIN_PRODUCTS"), size="households", origin="region", home="US"

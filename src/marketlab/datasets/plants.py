@@ -21,7 +21,7 @@ class World:
 
     Attributes:
         sales: One row for each model sold in each destination.
-        pairs: The `distance` and `tariff` from every country to every other.
+        pairs: The `distance` and `tariff`, a fraction, from every country to every other.
         game: The true game.
         parameters: The true parameters of its fixed costs.
     """

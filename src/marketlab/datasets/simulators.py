@@ -42,9 +42,19 @@ def simulate_market(
         cost: The form of the cost function; its formula is not used. By default, `LinearCost()`.
         utility: Mean utility apart from price, shock included: one value a row, or an expression
             in the columns such as `"1 + 2 * x + xi"`.
-        cost_index: Likewise, marginal cost (its log, under `LogCost`) apart from output terms.
+        cost_index: Likewise, marginal cost in the units of price (its log, under `LogCost`) apart
+            from output terms.
         output_coefficients: One for each of the cost function's output terms.
         **roles: Keywords of `Market.from_frame`, such as `firm=`, `size=` or `sales_tax=`.
+
+    Example:
+        >>> import pandas as pd
+        >>> frame = ml.datasets.simulate_market(
+        ...     pd.DataFrame({"market_ids": [1], "firm_ids": ["a"]}),
+        ...     lambda market: ml.Logit(market, -1), ml.Bertrand(), utility=[3], cost_index=[1],
+        ... )
+        >>> frame[["prices", "shares"]].round(2).to_dict("list")
+        {'prices': [3.0], 'shares': [0.5]}
     """
     check_conduct(conduct)
     cost, slopes = check_cost(cost or LinearCost()), np.array(output_coefficients, float, ndmin=1)

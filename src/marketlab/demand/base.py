@@ -36,14 +36,25 @@ class Estimate:
 class Demand(Saveable, Summarised):
     """A demand system that reproduces a Market's shares at its prices.
 
-    To write your own, subclass this and define `market_shares`. Add `market_jacobian` for speed
-    and precision, and `market_surplus` for welfare.
+    To write your own, subclass this, define `market_shares`, and call your class with a Market. Add
+    `market_jacobian` for speed and precision, and `market_surplus` for welfare.
 
     Wherever `prices` can be given, they are one a row, in the Market's order or labelled like its
     rows. They default to the observed ones, and an infinite price takes a product off the market.
 
     Attributes:
         market: The Market that it describes.
+
+    Example:
+        >>> class Linear(ml.Demand):
+        ...     def market_shares(self, rows, prices):
+        ...         observed = self.market.data.isel(row=rows)
+        ...         return observed["share"].values - 0.05 * (prices - observed["price"].values)
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows))
+        >>> Linear(market).own_elasticities().values.round(2).tolist()
+        [-2.5, -1.67]
     """
 
     #: Work is done in pieces of about this many rows, which bounds memory.
@@ -54,7 +65,7 @@ class Demand(Saveable, Summarised):
 
     @abstractmethod
     def market_shares(self, rows: Array, prices: Array) -> Array:
-        """Return the shares of one market's products at the given prices.
+        """Return one market's shares at the given prices, as fractions of its potential buyers.
 
         Args:
             rows: Positions in `market.data` of the products on sale. Some of the market's
@@ -63,24 +74,30 @@ class Demand(Saveable, Summarised):
         """
 
     def market_jacobian(self, rows: Array, prices: Array) -> Array:
-        """Return the matrix of d share[j] / d price[k]. By default, finite differences."""
+        """Return the matrix of d share[j] / d price[k]. By default, finite differences.
+
+        The arguments are those of `market_shares`.
+        """
         return jacobian(lambda p: np.asarray(self.market_shares(rows, p)), prices)
 
     def market_surplus(self, rows: Array, prices: Array) -> float:
-        """Return consumer surplus for one potential buyer, in the units of price."""
+        """Return consumer surplus for one potential buyer, in the units of price.
+
+        The arguments are those of `market_shares`.
+        """
         raise SpecificationError(
             f"Consumer surplus is not defined: {type(self).__name__} has no market_surplus method."
         )
 
     def shares(self, prices: Any = None) -> xr.DataArray:
-        """Return every row's share of its potential market."""
+        """Return every row's share at `prices`, as a fraction of its potential market."""
         prices, shares = self._prices(prices), np.empty(len(self.market))
         for system in self._systems():
             shares[system.selection.rows] = system.shares(prices[system.selection.rows])
         return self.market._labelled(shares, "share")
 
     def consumer_surplus(self, prices: Any = None) -> xr.DataArray:
-        """Return each market's total consumer surplus, in price times quantity."""
+        """Return each market's total consumer surplus at `prices`, in price times quantity."""
         prices, markets = self._prices(prices), self.market._ids["market"]
         each = [system.surplus(prices[system.selection.rows]) for system in self._systems()]
         total = np.concatenate(each) * markets.pick(self.market._amounts["size"])
@@ -89,13 +106,17 @@ class Demand(Saveable, Summarised):
     def jacobian(self, market: Any = None, prices: Any = None) -> xr.DataArray:
         """Return one market's d share[product] / d price[price_of].
 
-        `prices` may be those of all rows or of that market's alone, as in the next two methods.
+        `market` is its label, which is not needed if there is only one. `prices` may be those of
+        all rows or of that market's alone.
         """
         rows, _, local = self._local(market, prices)
         return self._matrix(local.jacobian[0], rows, "price_of", "jacobian")
 
     def elasticities(self, market: Any = None, prices: Any = None) -> xr.DataArray:
-        """Return one market's elasticity of each product's sales to each price."""
+        """Return one market's elasticity of each product's sales to each price.
+
+        The arguments are those of `jacobian`.
+        """
         rows, at, local = self._local(market, prices)
         values = local.jacobian[0] * at / local.shares[0, :, None]
         return self._matrix(values, rows, "price_of", "elasticity")
@@ -103,7 +124,8 @@ class Demand(Saveable, Summarised):
     def diversion_ratios(self, market: Any = None, prices: Any = None) -> xr.DataArray:
         """Return the fraction of a product's lost sales that goes `to` each other product.
 
-        As in pyblp, the diagonal holds the fraction that goes to the outside good.
+        As in pyblp, the diagonal holds the fraction that goes to the outside good. The arguments
+        are those of `jacobian`.
         """
         rows, _, local = self._local(market, prices)
         slopes = local.jacobian[0]
@@ -112,7 +134,7 @@ class Demand(Saveable, Summarised):
         return self._matrix(values, rows, "to", "diversion_ratio")
 
     def own_elasticities(self, prices: Any = None) -> xr.DataArray:
-        """Return every row's elasticity of sales to its own price."""
+        """Return every row's elasticity of sales to its own price, at `prices`."""
         prices, values = self._prices(prices), np.empty(len(self.market))
         for system in self._systems():
             at = prices[system.selection.rows]

@@ -81,6 +81,13 @@ class Logit(LogitFamily):
     Args:
         market: The data.
         price_coefficient: The change in utility when price rises by one unit; negative.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> demand.own_elasticities().values.round(2).tolist()
+        [-4.0, -3.5]
     """
 
     @classmethod
@@ -102,7 +109,14 @@ class Logit(LogitFamily):
             instruments: Excluded instruments: a formula, a list of columns or a DataFrame.
             absorb: Columns whose fixed effects are absorbed, such as `"make + year"`.
             cluster: The column by which standard errors are clustered.
-            missing: Whether rows with unusable cells are an error or leave the regression.
+            missing: Whether rows with unusable cells are an error ("raise") or leave the regression
+                ("drop").
+
+        Example:
+            >>> market = ml.Market.from_frame(ml.datasets.synthetic_duopolies(2000))
+            >>> demand = ml.Logit.fit(market, "x1 + x2", instruments="w1 + w2")
+            >>> print(f"{demand.price_coefficient:.1f}")  # the truth is -1
+            -1.0
         """
         regression = _regress(check_market(market), formula, instruments, absorb, cluster, missing)
         demand = cls(market, regression._fit.slopes[0])
@@ -121,6 +135,14 @@ class NestedLogit(LogitFamily):
         price_coefficient: The change in utility when price rises by one unit; negative.
         rho: The nesting parameter, from 0 (logit) up to, but not including, 1.
         nest: The column of nests.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows).assign(segment="suv"))
+        >>> demand = ml.NestedLogit(market, -0.5, rho=0.5, nest="segment")
+        >>> demand.own_elasticities().values.round(2).tolist()
+        [-7.0, -5.5]
     """
 
     def __init__(
@@ -146,7 +168,8 @@ class NestedLogit(LogitFamily):
     ) -> "NestedLogit":
         """Estimate demand by two-stage least squares, with the arguments of `Logit.fit`.
 
-        Price and the share within the nest are both endogenous, so it takes two instruments.
+        Price and the share within the nest are both endogenous, so it takes two instruments. `nest`
+        is the column of nests.
         """
         nests = complete_labels(check_market(market)._column(nest), "nest")
         regression = _regress(market, formula, instruments, absorb, cluster, missing, nests)

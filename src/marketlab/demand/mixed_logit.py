@@ -31,11 +31,21 @@ class MixedLogit(AgentDemand):
         market: The data.
         agents: One row an agent. If it has the Market's column of markets (or of destinations
             or periods) each market gets its own agents; otherwise all markets share them.
-        price_coefficient: Each agent's whole coefficient on price, such as `"-43 / income"`.
+        price_coefficient: Each agent's whole coefficient on price, in utility for each unit of
+            price, such as `"-43 / income"`.
         tastes: For each characteristic, the agent's coefficient, such as
             `{"1": "3.6 * nodes0", "hpwt": "4.6 * nodes1"}`. Mean tastes can be left out.
         weights: The column of integration weights, which are not normalised. By default the
             column `weights`, or else equal weights that sum to 1 in each market.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows))
+        >>> agents = pd.DataFrame({"income": [40, 80]})
+        >>> demand = ml.MixedLogit(market, agents, price_coefficient="-20 / income")
+        >>> demand.shares([11, 10]).values.round(2).tolist()
+        [0.16, 0.32]
     """
 
     def __init__(

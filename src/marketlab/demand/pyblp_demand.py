@@ -27,6 +27,16 @@ class PyBLPDemand(AgentDemand):
     Args:
         market: The products that pyblp was given, in any order.
         results: From `Problem.solve` or `Simulation.replace_endogenous`.
+
+    Example:
+        >>> import pyblp
+        >>> pyblp.options.verbose = False
+        >>> frame = ml.datasets.synthetic_duopolies(50)
+        >>> frame["demand_instruments0"] = frame["w2"]
+        >>> results = pyblp.Problem(pyblp.Formulation("prices + x1 + x2"), frame).solve()
+        >>> demand = ml.PyBLPDemand(ml.Market.from_frame(frame), results)
+        >>> print(abs(demand.shares().values - frame["shares"]).max() < 1e-8)
+        True
     """
 
     def __init__(self, market: Market, results: Any) -> None:

@@ -13,7 +13,10 @@ from marketlab.display.table import WIDTH, Exportable, Table, format_label, note
 
 
 class Summary(Exportable):
-    """A title, then paragraphs and tables. It prints as text and shows as HTML in a notebook."""
+    """A title, then paragraphs and tables, from any result's `summary()`.
+
+    It prints as text and shows as HTML in a notebook.
+    """
 
     def __init__(self, title: str, *parts: "str | Table") -> None:
         self._title, self._parts = title, tuple(part for part in parts if part)

@@ -123,6 +123,14 @@ class Table(Exportable):
         formats: A Python format for any column, such as `{"price_change": ".1%"}`. By default,
             numbers show four significant digits or more.
         notes: Sentences to go below it.
+
+    Example:
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame({"change": [0.125]}, ["imported"])
+        >>> table = ml.Table("Prices", frame, {"change": ".1%"})
+        >>> "12.5%" in table.to_markdown()
+        True
+        >>> table.export("prices.tex")
     """
 
     title: str

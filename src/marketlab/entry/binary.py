@@ -119,10 +119,18 @@ def solve_ieds(
         budget: The most branches to explore for one player at a time.
         lower: Flags decisions that must be taken.
         upper: Flags those that may be.
-        ties: Whether a player who is indifferent about a decision takes it, as in the paper, or
-            may do either.
+        ties: Whether a player who is indifferent about a decision takes it ("yes"), as in the
+            paper, or may do either ("either").
         check: How many random pairs of decisions to test `signs` on first.
         seed: Sets those pairs.
+
+    Example:
+        >>> import numpy as np
+        >>> def payoff(player, actions):  # each rival in the market costs 2
+        ...     return actions[player] * ([5, 3, 1][player] - 2 * (actions.sum() - 1))
+        >>> bounds = ml.entry.solve_ieds(payoff, owners=[0, 1, 2], signs=-np.ones((3, 3)))
+        >>> bounds.lower.tolist(), bounds.upper.tolist()
+        ([True, True, False], [True, True, False])
     """
     check_choice("ties", ties, ("yes", "either"))
     game, budget = BinaryGame(payoff, owners, signs), check_count("budget", budget, 0)

@@ -53,7 +53,7 @@ def confidence_set(
             truth. Enter an equality twice, with both signs. It must be thread-safe, unless
             `executor` has one thread or uses processes, and must hold any simulation draws fixed.
         grid: Each parameter's values. Every combination is tested; one value holds it fixed.
-        level: The confidence level.
+        level: The confidence level, as a fraction.
         method: "andrews-soares" is Andrews and Soares's (2010) generalised moment selection.
             "self-normalised" and "bootstrap" are the two-step tests of Chernozhukov, Chetverikov
             and Kato (2019), which allow more moments than observations.
@@ -69,6 +69,15 @@ def confidence_set(
 
     Warns:
         InferenceWarning: The set is empty, touches the grid's edge or rests on few clusters.
+
+    Example:
+        >>> import numpy as np
+        >>> low = np.linspace(0, 1, 100)  # each value is known to lie between low and low + 1
+        >>> def moments(mean):
+        ...     return np.column_stack([mean - low, low + 1 - mean])
+        >>> region = ml.inference.confidence_set(moments, {"mean": [0, 0.5, 1, 1.5, 2]})
+        >>> region.points["mean"].tolist()
+        [0.5, 1.0, 1.5]
     """
     settings = level, method, cluster, bootstraps, seed, executor, checkpoint
     return cautioned(invert(moments, grid, *settings))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 class ConfidenceSet(Saveable, Summarised):
-    """The parameter values that moment inequalities do not reject. See `confidence_set`.
+    """The outcome of `confidence_set`: the parameters that moment inequalities do not reject.
 
     Attributes:
         data: By grid point, `accepted`, `statistic` and `critical_value`. By point and `moment`,

@@ -21,6 +21,8 @@ _BOOTSTRAPS = 1000
 class TwoStepSet(ConfidenceSet):
     """The points that pass both steps. Each shows the statistic of the last step that it reached.
 
+    It is the `region` of an `entry.PortfolioEstimate` with portfolio costs.
+
     Attributes:
         first_step: The set for the first step's parameters alone, at its own, higher level.
     """

@@ -49,6 +49,16 @@ def rival_counts(
         market: The data.
         within: A column, such as a segment, that the products counted must share.
         same_firm: Count the firm's own other products instead.
+
+    Returns:
+        One column, with the Market's rows.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "a", "b"], prices=10, shares=0.2, hp=[1, 2, 4])
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows))
+        >>> ml.instruments.rival_counts(market).to_dict("list")
+        {'rival_count': [1.0, 1.0, 2.0]}
     """
     others = _Others(market, within, same_firm)
     return others.frame({"count": others.count})
@@ -59,8 +69,16 @@ def rival_sums(
 ) -> pd.DataFrame:
     """Sum characteristics or cost shifters over the products that `rival_counts` counts.
 
-    `terms` is a formula or a list of columns. These are the instruments of Berry, Levinsohn and
-    Pakes (1995).
+    `terms` is a formula or a list of columns, each of which gives a column of the result, in its
+    own units. The other arguments are those of `rival_counts`. These are the instruments of Berry,
+    Levinsohn and Pakes (1995).
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "a", "b"], prices=10, shares=0.2, hp=[1, 2, 4])
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows))
+        >>> ml.instruments.rival_sums(market, "hp").to_dict("list")
+        {'rival_sum_hp': [4.0, 4.0, 3.0]}
     """
     others = _Others(market, within, same_firm)
     return others.frame({f"sum_{k}": others.sum(v) for k, v in others.variables(terms).items()})
@@ -69,7 +87,15 @@ def rival_sums(
 def rival_means(
     market: Market, terms: Terms, *, within: str | None = None, same_firm: bool = False
 ) -> pd.DataFrame:
-    """As `rival_sums`, but average. A product with no rivals gets 0."""
+    """As `rival_sums`, but average. A product with no rivals gets 0.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "a", "b"], prices=10, shares=0.2, hp=[1, 2, 4])
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows))
+        >>> ml.instruments.rival_means(market, "hp").to_dict("list")
+        {'rival_mean_hp': [4.0, 4.0, 1.5]}
+    """
     others = _Others(market, within, same_firm)
     count = np.maximum(others.count, 1)
     means = {f"mean_{k}": others.sum(v) / count for k, v in others.variables(terms).items()}
@@ -86,9 +112,16 @@ def differentiation(
 ) -> pd.DataFrame:
     """Measure how crowded each product's place is, as Gandhi and Houde (2019) do.
 
-    `"local"` counts the rivals within one standard deviation of the differences between products
-    in the same market, and `"quadratic"` sums the squared distances to all rivals. The other
-    arguments are those of `rival_sums`.
+    The `kind` `"local"` counts the rivals within one standard deviation of the differences between
+    products in the same market, and `"quadratic"` sums the squared distances to all rivals. The
+    other arguments are those of `rival_sums`.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "a", "b"], prices=10, shares=0.2, hp=[1, 2, 4])
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows))
+        >>> ml.instruments.differentiation(market, "hp", kind="quadratic").round().to_dict("list")
+        {'rival_quadratic_hp': [9.0, 4.0, 13.0]}
     """
     check_choice("kind", kind, ("local", "quadratic"))
     others, markets = _Others(market, within, same_firm), market._ids["market"]

@@ -55,6 +55,13 @@ def read_table(
         header: The row of column names, counted from 1 as in a spreadsheet.
         footer: How many rows of totals or notes to leave out at the end.
         na_values: Further spellings of a missing value, such as -999.
+
+    Example:
+        >>> with open("rates.csv", "w") as file:
+        ...     for line in ["code;rate", "007;2,5%", "012;25%"]:
+        ...         print(line, file=file)
+        >>> ml.read_table("rates.csv", ids=["code"], numbers=["rate"]).to_dict("list")
+        {'code': ['007', '012'], 'rate': [0.025, 0.25]}
     """
     uses: dict[str, Use] = dict.fromkeys(_several(ids), "period")
     uses.update(dict.fromkeys(_several(numbers), "number"))

@@ -29,6 +29,18 @@ class Market(Saveable, Summarised):
 
     Attributes:
         home: The country whose welfare counts as domestic, or None.
+
+    Example:
+        >>> import pandas as pd
+        >>> frame = pd.DataFrame(dict(year=2020, maker=["a", "b"], msrp=[20, 30], sold=[10, 30]))
+        >>> market = ml.Market.from_frame(
+        ...     frame.assign(buyers=100), market="year", firm="maker", price="msrp",
+        ...     quantity="sold", size="buyers",
+        ... )
+        >>> market.data["share"].values.tolist()
+        [0.1, 0.3]
+        >>> market.firms["b"].revenue.tolist()
+        [900.0]
     """
 
     def __init__(
@@ -103,10 +115,12 @@ class Market(Saveable, Summarised):
                 "plant", "firm" or a column. It is needed only where the figures leave it unclear.
             foreign_parts: The fraction of parts made outside `home`.
             tariff: The tariff rate already in force, as a fraction.
-            tariff_base: Whether that tariff falls on marginal cost or on the pre-tax price.
+            tariff_base: Whether that tariff falls on marginal cost ("cost") or on the pre-tax price
+                ("price").
             sales_tax: The rate of VAT or sales tax that `price` includes, as a fraction.
             unit_tax: A tax on each unit, in the units of `price`.
-            zero_shares: Whether rows that sold nothing are an error or are dropped.
+            zero_shares: Whether rows that sold nothing are an error ("raise") or are dropped
+                ("drop").
         """
         check_choice("zero_shares", zero_shares, ("raise", "drop"))
         check_choice("tariff_base", tariff_base, ("cost", "price"))
@@ -181,14 +195,19 @@ class Market(Saveable, Summarised):
         return summaries.panel(self)
 
     def by(self, column: str, markets: Any = None) -> pd.DataFrame:
-        """Sum up each market by "firm", "plant", "origin" or any other column.
+        """Sum up each market by a `column`, such as "firm", "plant" or "origin".
 
-        Gives the number of products, quantity, revenue, mean price and share of units sold.
+        Gives the number of products, quantity, revenue (in price times quantity), mean price and
+        fraction of units sold. `markets` picks markets, or whole periods or destinations; by
+        default, all.
         """
         return summaries.totals(self, self._labels(column), self._select(markets))
 
     def concentration(self, by: str = "firm") -> pd.DataFrame:
-        """Return each market's number of sellers, HHI (0 to 10,000) and top-four share of units."""
+        """Return each market's number of sellers, HHI (0 to 10,000) and top-four share of units.
+
+        `by` is the column that defines a seller. The share is a fraction.
+        """
         return summaries.concentration(self, self._labels(by))
 
     def summary(self) -> Summary:

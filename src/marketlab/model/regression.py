@@ -43,6 +43,7 @@ class Regression(Saveable, Summarised):
 
     @property
     def standard_errors(self) -> pd.Series:
+        """The estimates' standard errors."""
         return pd.Series(np.sqrt(np.diag(self._covariance)), self._fit.names, name="standard_error")
 
     @property
@@ -53,7 +54,7 @@ class Regression(Saveable, Summarised):
 
     @property
     def residuals(self) -> pd.Series:
-        """The unobserved shock of each row in the regression."""
+        """The unobserved shock of each row in the regression, in the units of its outcome."""
         index = self._sample.market._frame.index[self._sample.rows]
         return pd.Series(self._fit.residual, index, name="residual", copy=True)
 

@@ -28,6 +28,12 @@ class TariffSchedule(Saveable, Summarised):
             use in place of a country.
         parts_share: The fraction of marginal cost that is parts.
         parts_pass_through: The fraction of a tariff on parts that reaches their price.
+
+    Example:
+        >>> cars = ml.TariffSchedule().on_goods(0.25, importer="us")
+        >>> stacked = cars.on_parts(0.1, importer="us", exporters=["mx"])
+        >>> stacked.to_frame()[["kind", "rate"]].values.tolist()
+        [['goods', 0.25], ['parts', 0.1]]
     """
 
     def __init__(
@@ -75,7 +81,8 @@ class TariffSchedule(Saveable, Summarised):
             products: The products that it falls on. By default, all.
             where: Further conditions on any columns, such as `{"segment": ["truck"]}`.
             per_unit: A specific duty, in the units of price.
-            base: Whether the rate falls on marginal cost or on the price before sales tax.
+            base: Whether the rate falls on marginal cost ("cost") or on the price before sales tax
+                ("price").
             base_share: The fraction of that base which is dutiable.
             replace: Whether it replaces the tariffs in the data and in earlier rules, on the
                 goods that it covers, rather than adding to them.
@@ -115,7 +122,7 @@ class TariffSchedule(Saveable, Summarised):
         other countries' tariffs on home's. Any other rule needs `content`.
 
         Args:
-            rate: The ad valorem rate.
+            rate: The ad valorem rate: 0.25 is 25%.
             importer: The country, countries or group that levies it. By default, the Market's
                 home or, if `exporters` are named, every other country.
             exporters: Where the parts come from. By default, everywhere abroad.
@@ -157,7 +164,7 @@ class TariffSchedule(Saveable, Summarised):
             origins: The countries of assembly that get it.
             where: Further conditions on any columns, such as `{"brand": ["buick"]}`.
             per_unit: An amount for each unit, in the units of price.
-            paid_by: Whose government pays, which matters for domestic welfare.
+            paid_by: Whose government pays, "home" or "abroad", which matters for domestic welfare.
         """
         check_choice("paid_by", paid_by, ("home", "abroad"))
         rule = Rule(
@@ -183,8 +190,9 @@ class TariffSchedule(Saveable, Summarised):
     ) -> "TariffSchedule":
         """Pay buyers a fraction of the list price. Results give the price that is left to them.
 
-        `destinations` are the countries that pay it to their own buyers: by default the Market's
-        home, or all if it has none. The other arguments are those of `subsidise_production`.
+        `rate` is that fraction. `destinations` are the countries that pay it to their own buyers:
+        by default the Market's home, or all if it has none. The other arguments are those of
+        `subsidise_production`.
         """
         rule = Rule(
             "consumer subsidy",

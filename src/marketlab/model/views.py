@@ -50,17 +50,17 @@ class _View(Summarised):
 
     @property
     def revenue(self) -> pd.Series:
-        """What buyers spent on it in each market."""
+        """What buyers spent on it in each market, in price times quantity."""
         return self._totals["revenue"]
 
     @property
     def price(self) -> pd.Series:
-        """Revenue over quantity in each market."""
+        """Revenue over quantity in each market, in the units of price."""
         return self._totals["mean_price"]
 
     @property
     def sales_share(self) -> pd.Series:
-        """Its share of the units sold in each market, leaving out the outside good."""
+        """Its fraction of the units sold in each market, leaving out the outside good."""
         return self._totals["sales_share"]
 
     def to_frame(self) -> pd.DataFrame:

@@ -49,6 +49,13 @@ def gravity(
     Raises:
         DataError: If a cell in use is empty, or a flow is negative.
         ConvergenceError: If the estimates do not settle.
+
+    Example:
+        >>> import pandas as pd
+        >>> table = pd.DataFrame({"flow": [120, 80, 0, 20, 40], "distance": [1, 1, 5, 5, 5]})
+        >>> fit = ml.multinational.gravity(table, "flow", "log(distance)")
+        >>> print(f"{fit.coefficients['log(distance)']:.2f}")
+        -1.00
     """
     if not isinstance(table, pd.DataFrame):
         raise DataError(f"table must be a pandas DataFrame, not {type(table).__name__}.")

@@ -22,6 +22,17 @@ class Comparison(Saveable, Summarised, Mapping[Any, Counterfactual]):
 
     Args:
         results: Any counterfactuals, under the headings that their columns should have.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> supply = ml.Supply.calibrate(demand, ml.Bertrand())
+        >>> merger = ml.counterfactual(supply, owners={"a": "b"})
+        >>> saving = ml.counterfactual(supply, cost_change=-0.1)
+        >>> both = ml.Comparison({"merger": merger, "saving": saving})
+        >>> both.to_frame().loc["price_change"].round(2).to_dict()
+        {'merger': 0.07, 'saving': -0.06}
     """
 
     def __init__(self, results: Mapping[Any, Counterfactual]) -> None:
@@ -33,6 +44,7 @@ class Comparison(Saveable, Summarised, Mapping[Any, Counterfactual]):
         self._results = dict(results)
 
     def __getitem__(self, name: Any) -> Counterfactual:
+        """Return the counterfactual with this name."""
         if name not in self._results:
             raise UnknownLabelError(f"No result is called {name!r}. They are {listing(self, 30)}.")
         return self._results[name]
@@ -44,7 +56,7 @@ class Comparison(Saveable, Summarised, Mapping[Any, Counterfactual]):
         return len(self._results)
 
     def to_frame(self, statistic: Callable[[Counterfactual], Any] | None = None) -> pd.DataFrame:
-        """Return a column for each result: its `key_figures`, or any function of it."""
+        """Return a column for each result: its `key_figures`, or any function `statistic` of it."""
         if statistic is None:
             return key_figures(self._results)
         return pd.concat({name: as_series(statistic(each)) for name, each in self.items()}, axis=1)
@@ -84,11 +96,19 @@ def compare_scenarios(
     Args:
         supplies: One Supply, or several by name, such as a conduct test's `supplies`.
         schedules: The policies by name.
-        markets: The markets to solve.
+        markets: The markets to solve. By default, all.
         **options: Passed to `counterfactual`.
 
     Returns:
         The results by schedule or, with several supplies, by `(supply, schedule)`.
+
+    Example:
+        >>> demand = ml.Logit(ml.datasets.petrin_market(), -0.5)
+        >>> supply = ml.Supply.calibrate(demand, ml.Bertrand())
+        >>> tariff = ml.TariffSchedule().on_goods
+        >>> runs = ml.compare_scenarios(supply, {"low": tariff(0.1), "high": tariff(0.3)}, [1993])
+        >>> runs.to_frame().loc["imported_price_change"].round(2).to_dict()
+        {'low': 0.08, 'high': 0.23}
     """
     if not isinstance(schedules, Mapping):
         raise SpecificationError('schedules must name each policy, as in {"cars": schedule}.')

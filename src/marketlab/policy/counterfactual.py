@@ -123,10 +123,11 @@ def counterfactual(
     Markets that share a pool of output are solved together.
 
     Given an `entry.PlantModel`, firms also choose again where to make and sell each product, and
-    the result is `PlantCounterfactual` (Castro-Vincenzi et al. 2026, section 6). Given an
+    the result is a `PlantCounterfactual` (Castro-Vincenzi et al. 2026, section 6). Given an
     `entry.PortfolioModel`, they choose again what to develop and where to sell it, and the result
     is a `PortfolioCounterfactual` (Sabal 2025, section 7). The arguments from `markets` to
-    `accounting` need a Supply, and those from `relocation` on an entry model.
+    `accounting` need a Supply. Those from `relocation` on are for the other models, each of which
+    refuses any that it does not use.
 
     Given a `multinational.LocationModel`, wages, entry and plants adjust in every country, and the
     result is a `LocationCounterfactual` (Arkolakis, Eckert and Shi 2023, section 6). Given a
@@ -149,17 +150,19 @@ def counterfactual(
         withdraw: Products to take off the market: their ids, a mapping from columns to values
             such as `{"firm": ["saab"]}`, or one flag a row.
         freeze: Products whose list prices cannot move, chosen likewise.
-        sales_abroad: Whether imported products' sales outside the markets solved stay fixed, or
-            offset the change so that their output does not fall.
-        accounting: Whether profit and duty are measured on the integral of marginal cost, or on
-            every unit valued at marginal cost. The two agree under constant cost.
+        sales_abroad: Whether imported products' sales outside the markets solved stay "fixed", or
+            "offset" the change so that their output does not fall.
+        accounting: Whether profit and duty are measured on the "integral" of marginal cost, or on
+            every unit valued at "marginal" cost. The two agree under constant cost.
         executor: Spreads many markets, or parameter points, over a `concurrent.futures` executor
             or a Dask client.
-        relocation: Whether plants can open and close, as by default. If not, only sales adjust.
+        relocation: Whether a PlantModel's plants can open and close, as by default. If not, only
+            sales adjust.
         draws: How many draws to average over: by default 10 of a PlantModel's fixed costs, 100
             of a PortfolioModel's shocks and offers, or 1,000 of a BrandModel's entry costs.
         seed: Sets those draws: 0 by default.
-        labour_share: The fraction of variable cost that is labour income: 0.2 by default.
+        labour_share: The fraction of a PlantModel's variable cost that is labour income: 0.2 by
+            default.
         by: The column, such as "brand", that groups a PortfolioModel's products in the results.
             By default, the firm.
         frictions: Changes to a LocationModel's costs of trade and of producing abroad.
@@ -170,8 +173,18 @@ def counterfactual(
         scale: Whether a BrandModel's costs move with each country's output, as by default.
         checkpoint: A file that keeps finished work, so that a run that is stopped can resume.
 
+    Returns:
+        A `Counterfactual` for a Supply, and otherwise the class named above.
+
     Raises:
         ConvergenceError: If any market has no equilibrium that can be verified.
+
+    Example:
+        >>> demand = ml.Logit(ml.datasets.petrin_market(), -0.5)
+        >>> supply = ml.Supply.calibrate(demand, ml.Bertrand())
+        >>> result = ml.counterfactual(supply, ml.TariffSchedule().on_goods(0.25), markets=[1993])
+        >>> result.by("source")["price_change"].round(2).to_dict()
+        {'domestic': 0.0, 'imported': 0.2}
     """
     changes = dict(markets=markets, owners=owners, add=add, withdraw=withdraw, freeze=freeze)
     options: dict[str, Any]

@@ -65,7 +65,10 @@ class LocationCounterfactual(Saveable, Summarised):
         return self.after.data.merge(before.rename({name: f"baseline_{name}" for name in before}))
 
     def to_frame(self) -> pd.DataFrame:
-        """Return proportional changes by country. `affiliates` counts the foreign plants in it."""
+        """Return proportional changes by country. `affiliates` counts the foreign plants in it.
+
+        Changes are fractions: 0.1 is 10%.
+        """
         states, abroad = [], ~np.eye(self.model._countries.count, dtype=bool)
         for each in (self.before, self.after):
             hosted = each._data["affiliates"].values * abroad
@@ -154,7 +157,11 @@ class LocationCounterfactual(Saveable, Summarised):
         return draw_bars(sides.iloc[order], f"Change in {outcome.replace('_', ' ')}", "%", ax)
 
     def plot_affiliates(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the largest changes in the mass of plants, by the groups of `affiliates`."""
+        """Draw the largest changes in the mass of plants, by the groups of `affiliates`.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         change = self.affiliates()["change"]
         change = change[change.abs().rank(method="first", ascending=False) <= 16]
         change.index = _pairs(change.index)

@@ -43,7 +43,7 @@ if TYPE_CHECKING:
 
 
 class Counterfactual(Saveable, Summarised):
-    """The outcome of `counterfactual`. Money totals are in price times quantity.
+    """The outcome of `counterfactual` on a `Supply`. Money totals are in price times quantity.
 
     Attributes:
         supply: The model.
@@ -83,8 +83,10 @@ class Counterfactual(Saveable, Summarised):
         """Each product's outcome, along the Market's `row` dimension.
 
         `price`, `quantity`, `marginal_cost` (with duties and taxes), `production_cost` (without),
-        `markup`, `revenue`, `variable_cost`, `profit` and each duty, tax and subsidy also come
-        with `baseline_` in front. A product that is not on sale has an infinite price and cost.
+        `markup`, `revenue`, `variable_cost`, `profit` and each duty, tax and subsidy also come with
+        `baseline_` in front. Price, marginal and production cost, and markup are in the units of
+        price, and the other money in price times quantity. A product that is not on sale has an
+        infinite price and cost.
         """
         variables = {name: ("row", values) for name, values in self._variables.items()}
         return xr.Dataset(variables, self._lineup.coords())
@@ -97,8 +99,9 @@ class Counterfactual(Saveable, Summarised):
     def welfare(self) -> pd.Series:
         """Changes in consumer surplus, profit and tariff revenue, and their total.
 
-        Profit is that of all firms and revenue that of all governments, foreign ones too. Tax
-        revenue and the cost of subsidies have entries when there are any.
+        They are in price times quantity, summed over the markets solved. Profit is that of all
+        firms and revenue that of all governments, foreign ones too. Tax revenue and the cost of
+        subsidies have entries when there are any.
         """
         self._require_surplus()
         return welfare.account(self, domestic=False)
@@ -107,14 +110,18 @@ class Counterfactual(Saveable, Summarised):
     def domestic_welfare(self) -> pd.Series:
         """The part of `welfare` that falls to the home country's buyers, firms and government.
 
-        Profit is domestic if the headquarters is or, in a Market without them, the origin.
+        It is in price times quantity. Profit is domestic if the headquarters is or, in a Market
+        without them, the origin.
         """
         self._require_surplus()
         return welfare.account(self, domestic=True)
 
     @property
     def revenue(self) -> pd.DataFrame:
-        """The change in tariff revenue on goods and on parts, for all governments and for home."""
+        """The change in tariff revenue on goods and on parts, for all governments and for home.
+
+        It is in price times quantity.
+        """
         scopes = {"all": False, "domestic": True} if tables.has_home(self) else {"all": False}
         columns = {
             scope: {
@@ -127,7 +134,10 @@ class Counterfactual(Saveable, Summarised):
 
     @property
     def key_figures(self) -> pd.Series:
-        """Mean price changes, the parts of welfare with duty split in two, and the totals."""
+        """Mean price changes, the parts of welfare with duty split in two, and the totals.
+
+        Price changes are fractions, and the rest are changes in price times quantity.
+        """
         return tables.key_figures(self)
 
     def _require_surplus(self) -> None:
@@ -137,8 +147,8 @@ class Counterfactual(Saveable, Summarised):
     def by(self, column: str | None = "source") -> pd.DataFrame:
         """Return proportional changes in price, quantity and profit for groups of products.
 
-        `price_change` is the mean, weighted by baseline sales, over products that stay on sale.
-        It splits into `from_cost` and `from_markup`.
+        Changes are fractions: 0.1 is 10%. `price_change` is the mean, weighted by baseline sales,
+        over products that stay on sale. It splits into `from_cost` and `from_markup`.
 
         Args:
             column: `"product"`, `"firm"`, `"plant"`, `"origin"`, `"market"` or any other column;
@@ -157,7 +167,8 @@ class Counterfactual(Saveable, Summarised):
     def pass_through(self, by: str | None = "source", *, rate: float | None = None) -> pd.Series:
         """Return the mean proportional price change over the tariff rate, for groups as in `by`.
 
-        `rate` is needed if the schedule has several.
+        1 means that prices rise by the whole rate. `by` is the column that groups products. `rate`,
+        a fraction, is needed if the schedule has several.
         """
         change = self.by(by)["price_change"]
         return (change / pass_through.common_rate(self, rate)).rename("pass_through")
@@ -171,9 +182,10 @@ class Counterfactual(Saveable, Summarised):
     ) -> pd.DataFrame:
         """Split pass-through into a benchmark's, and what conduct and scale add to it.
 
-        The benchmark is a conduct, `Bertrand()` by default, with constant cost. It runs once on the
+        `benchmark` is a conduct, `Bertrand()` by default, with constant cost. It runs once on the
         costs that it implies itself ("model-specific"), and once on this model's ("common"). Then
-        it does not reproduce the observed prices, and `equilibrium` is that gap.
+        it does not reproduce the observed prices, and `equilibrium` is that gap. The units and the
+        other arguments are those of `pass_through`.
         """
         rate = pass_through.common_rate(self, rate)
         return pass_through.decompose(self, benchmark or Bertrand(), by, rate)
@@ -183,7 +195,8 @@ class Counterfactual(Saveable, Summarised):
     ) -> pd.DataFrame:
         """Return the change in consumer surplus for groups of potential buyers.
 
-        The columns are the number of `buyers`, their `total` gain, and the gain `per_buyer`.
+        The columns are the number of `buyers`, their `total` gain in price times quantity, and the
+        gain `per_buyer` in the units of price.
 
         Args:
             group: A column of the demand's agents, or one value an agent.
@@ -203,10 +216,11 @@ class Counterfactual(Saveable, Summarised):
         """Return home's change in jobs, and the welfare lost for each job created.
 
         Jobs move in proportion to revenue, at fixed wages, over the markets solved. Each argument
-        maps "assembly", "parts" or both to a number. Cost per job is missing if none is created.
+        maps "assembly", "parts" or both to a number. `change` is a fraction. Cost per job is in
+        price times quantity, and is missing if none is created.
 
         Args:
-            jobs: Baseline employment.
+            jobs: Baseline employment, as a number of jobs.
             labour_share: Instead of `jobs`, the wage bill as a fraction of revenue.
             wage: With it, the cost of a job, in price times quantity.
         """
@@ -223,8 +237,8 @@ class Counterfactual(Saveable, Summarised):
 
         Args:
             within: A column, such as a segment, in each of whose groups that least is taken.
-            least_quantity: Products that sold less at the baseline are left out altogether.
-            threshold: A fixed cost to use instead.
+            least_quantity: Products that sold fewer units at the baseline are left out altogether.
+            threshold: A fixed cost to use instead, in price times quantity.
         """
         return production.at_risk(self, within, least_quantity, threshold)
 
@@ -244,7 +258,10 @@ class Counterfactual(Saveable, Summarised):
         return production.reshoring(self, products, increase, executor)
 
     def output_growth(self) -> pd.DataFrame:
-        """Compare the rises and falls in output with those between periods in the data."""
+        """Compare the rises and falls in output with those between periods in the data.
+
+        Both are fractions of the earlier output of a pool.
+        """
         return support.growth(self)
 
     def uncertainty(
@@ -266,7 +283,7 @@ class Counterfactual(Saveable, Summarised):
                 `lambda r: r.by("firm")["profit_change"]`. By default, `key_figures`.
             draws: Simulate this many draws of the estimates, and take percentiles. By default,
                 the delta method is used, which is quick but assumes a smooth result.
-            level: The confidence level.
+            level: The confidence level, as a fraction.
             estimated_demand: Whether to include demand's sampling error, where it is known.
             scale_error: The standard error of a calibrated scale elasticity.
             seed: Sets the draws, whatever the executor.
@@ -302,9 +319,17 @@ class Counterfactual(Saveable, Summarised):
         return tables.summarise(self)
 
     def plot_incidence(self, by: str = "source", *, ax: "Axes | None" = None) -> "Axes":
-        """Plot each product's price change against its baseline price, coloured by a column."""
+        """Plot each product's price change against its baseline price, coloured `by` a column.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         return plots.incidence(self, incidence.grouping(self._lineup, by), ax)
 
     def plot_welfare(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot the parts of the change in welfare."""
+        """Plot the parts of the change in welfare.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         return plots.welfare(self, ax)

@@ -48,8 +48,9 @@ class Sweep(Saveable, Summarised):
     def best(self) -> pd.DataFrame:
         """The `rate` and `value` that maximise home's tariff revenue, and domestic welfare.
 
-        The search is refined between the rates given. `at_edge` says that the best is the first
-        or last of them, so that a better one may lie beyond.
+        The rate is a fraction, and the value a change in price times quantity. The search is
+        refined between the rates given. `at_edge` says that the best is the first or last of them,
+        so that a better one may lie beyond.
         """
         return self._best.copy()
 
@@ -85,7 +86,11 @@ class Sweep(Saveable, Summarised):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot revenue and welfare against the rate, and mark the best rates."""
+        """Plot revenue and welfare against the rate, and mark the best rates.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         return plots.sweep(self._table, self._best, ax)
 
 
@@ -103,10 +108,20 @@ def sweep_rates(
     Args:
         supply: The model.
         schedule: Builds the policy from a rate, as `TariffSchedule().on_goods` does.
-        rates: At least three.
-        markets: The markets to solve.
+        rates: At least three, as fractions.
+        markets: The markets to solve. By default, all.
         executor: Spreads the rates over a `concurrent.futures` executor or a Dask client.
         **options: Passed to `counterfactual`.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> frame = pd.DataFrame(rows).assign(made_in=["us", "jp"])
+        >>> market = ml.Market.from_frame(frame, origin="made_in", home="us")
+        >>> supply = ml.Supply.calibrate(ml.Logit(market, -0.5), ml.Bertrand())
+        >>> sweep = ml.sweep_rates(supply, ml.TariffSchedule().on_goods, [0.1, 0.3, 0.6])
+        >>> print(f"{sweep.best.loc['tariff_revenue', 'rate']:.2f}")  # the rate that raises most
+        0.37
     """
     inspect.signature(counterfactual).bind(check_supply(supply), **options)
     grid = sorted({check_number("Each rate", rate) for rate in np.ravel(rates).tolist()})

@@ -48,7 +48,10 @@ class Uncertainty(Saveable, Summarised):
         self._table, self._notes, self.level, self.failures = table, notes, level, failures
 
     def to_frame(self) -> pd.DataFrame:
-        """Return each value's `estimate`, `standard_error`, and `lower` and `upper` limits."""
+        """Return each value's `estimate`, `standard_error`, and `lower` and `upper` limits.
+
+        All are in the statistic's own units.
+        """
         return self._table.copy()
 
     @property

@@ -54,6 +54,12 @@ def write_report(path: str | os.PathLike[str], *results: Any, title: str = "Repo
         *results: In the order to show them: results, summaries, a `Table` or DataFrame,
             matplotlib figures or axes, and paragraphs of plain text.
         title: The heading of the page.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> ml.write_report("study.html", "Two firms, logit demand.", demand, title="A duopoly")
     """
     if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (
         ".html",

@@ -80,13 +80,27 @@ def compare_conduct(  # type: ignore[misc]
         cluster: The column within which shocks may be correlated.
         estimated_demand: Whether the variance allows for the sampling error in a demand from
             `Logit.fit`, `NestedLogit.fit` or pyblp.
-        level: The confidence level of the model confidence set.
+        level: The confidence level of the model confidence set, as a fraction.
         variance: `"published"` uses the paper's printed variance, which depends on the
             instruments' units. It is for replication only.
-        missing: Whether rows with unusable cells are an error or leave the regressions.
-        negative_costs: What to do with implied costs that log cost cannot take: raise an error,
-            drop them from the regressions, or floor costs there at 1% of price.
+        missing: Whether rows with unusable cells are an error ("raise") or leave the regressions
+            ("drop").
+        negative_costs: What to do with implied costs that log cost cannot take: "raise" an error,
+            "drop" them from the regressions, or "floor" costs there at 1% of price.
         seed: For the simulated p-values of three or more models.
+
+    Returns:
+        A `ConductTest`, or a `ConductTests` for a dictionary of instruments.
+
+    Example:
+        >>> frame = ml.datasets.synthetic_duopolies(1000)
+        >>> demand = ml.Logit(ml.Market.from_frame(frame), -1)
+        >>> models = {"Bertrand": ml.Bertrand(), "Monopoly": ml.Monopoly()}
+        >>> test = ml.compare_conduct(demand, models, ml.LinearCost("w1 + w2"), "x1 + rival_x1")
+        >>> test.confidence_set
+        ['Bertrand']
+        >>> print(test.t.loc["Bertrand", "Monopoly"] < -1.96)
+        True
     """
     check_demand(demand)
     options = Options(cluster, level, variance, estimated_demand, missing, negative_costs, seed)

@@ -34,7 +34,7 @@ class CrossValidation(Saveable, Summarised):
 
     @property
     def predictions(self) -> pd.DataFrame:
-        """Each model's predicted price for each held-out row."""
+        """Each model's predicted price for each held-out row, in the units of price."""
         return self._predictions.copy()
 
     def to_frame(self) -> pd.DataFrame:
@@ -53,7 +53,11 @@ class CrossValidation(Saveable, Summarised):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot each model's error, less that of the best model overall, by market."""
+        """Plot each model's error, less that of the best model overall, by market.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         ax, errors = prepare_axes(ax), self.to_frame()
         best = (self._errors**2).mean().idxmin()
         gaps = errors.drop(columns=best).sub(errors[best], axis=0)

@@ -52,7 +52,8 @@ class PowerAnalysis(Saveable, Summarised):
         """Return, for each model, how often it left the confidence set and how it met the truth.
 
         `rejected` is the first, with its simulation `standard_error`. `lost` and `won` are how
-        often the pairwise T against the true model was significant, and in which direction.
+        often the pairwise T against the true model was significant, and in which direction. These
+        are fractions of the draws. `median_f` is that pair's median F.
         """
         by_model = self._outcomes.groupby(level=0, sort=False)
         table = by_model[["rejected", "lost", "won"]].mean()

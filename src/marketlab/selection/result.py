@@ -38,7 +38,7 @@ class ConductTest(Saveable, Summarised):
     """The outcome of `compare_conduct`.
 
     Attributes:
-        level: The confidence level of the model confidence set.
+        level: The confidence level of the model confidence set, as a fraction.
     """
 
     def __init__(
@@ -116,8 +116,8 @@ class ConductTest(Saveable, Summarised):
         """Return one row for each pair of models.
 
         Beside `t`, `f`, its correlation `rho` and the number of effective `instruments` are the
-        `worst_size` and `best_power` that F supports. A pair is `weak` unless those are 7.5% and
-        95%.
+        `worst_size` and `best_power` that F supports, as fractions. A pair is `weak` unless those
+        are 0.075 and 0.95.
         """
         return self._pair_frame.copy()
 
@@ -144,11 +144,19 @@ class ConductTest(Saveable, Summarised):
         return wording.summarise(self)
 
     def plot_lerner(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot the spread of the Lerner indices that each model implies."""
+        """Plot the spread of the Lerner indices that each model implies.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         return plots.lerner(self, ax)
 
     def plot_pairs(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Plot each pair's T against the 5% critical values."""
+        """Plot each pair's T against the 5% critical values.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         return plots.pairs(self, ax)
 
 

@@ -13,12 +13,16 @@ from marketlab.selection.wording import conclusion
 
 
 class ConductTests(Saveable, Summarised, Mapping[str, ConductTest]):
-    """A `ConductTest` for each named set of instruments, all on the same rows."""
+    """The outcome of `compare_conduct` with several named sets of instruments.
+
+    It maps each name to a `ConductTest`. All are on the same rows.
+    """
 
     def __init__(self, tests: Mapping[str, ConductTest]) -> None:
         self._tests = dict(tests)
 
     def __getitem__(self, name: str) -> ConductTest:
+        """Return the test under the set of instruments with this name."""
         if name not in self._tests:
             raise UnknownLabelError(
                 f"No instrument set is called {name!r}. They are {listing(self)}."

@@ -52,6 +52,14 @@ def load(path: str | PathLike[str]) -> Any:
 
     Raises:
         DataError: If the file is absent, damaged, not marketlab's, or from a later release.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> demand.save("demand.nc")
+        >>> print(ml.load("demand.nc").price_coefficient)
+        -0.5
     """
     subject = repr(str(path))
     try:

@@ -26,6 +26,21 @@ class Cost(ABC):
             origins.
         scope: A wider level, whose other output also moves cost.
         estimator: `"2sls"`, or `"ols"` to treat output as exogenous.
+
+    Example:
+        >>> class RootCost(ml.Cost):
+        ...     def transform(self, cost):
+        ...         return cost**0.5
+        ...     def inverse(self, value):
+        ...         return value**2
+        ...     def output_terms(self, output, siblings):
+        ...         return {}
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> supply = ml.Supply.fit(demand, ml.ConstantMarkup([1, 6]), RootCost())
+        >>> supply.regression.coefficients.round(2).tolist()  # the mean of 3 and 2
+        [2.5]
     """
 
     formula: str = "1"
@@ -40,18 +55,18 @@ class Cost(ABC):
 
     @abstractmethod
     def transform(self, cost: Array) -> Array:
-        """Return the regression's dependent variable; NaN where a cost is not allowed."""
+        """Return the dependent variable for each `cost`; NaN where a cost is not allowed."""
 
     @abstractmethod
     def inverse(self, value: Array) -> Array:
-        """Undo `transform`."""
+        """Undo `transform`: return the cost, in the units of price, for each `value`."""
 
     @abstractmethod
     def output_terms(self, output: Array, siblings: Array | None) -> Mapping[str, Array]:
         """Return the endogenous regressors by name; none if marginal cost is constant.
 
         Args:
-            output: Total output of each row's pool.
+            output: Total output of each row's pool, in the units of quantity.
             siblings: Output of the rest of its `scope`, or None without one.
         """
 
@@ -98,6 +113,12 @@ class LogCost(_ScaleCost):
     Args:
         scale: True adds log output, whose coefficient is the scale elasticity, and "quadratic"
             adds output and its square.
+
+    Example:
+        >>> demand = ml.Logit(ml.datasets.petrin_market(), -0.5)
+        >>> cost = ml.LogCost("log(hpwt) + air", absorb="firm_ids + market_ids")
+        >>> ml.Supply.fit(demand, ml.Bertrand(), cost).regression.coefficients.round(2).to_dict()
+        {'log(hpwt)': 0.73, 'air': 0.63}
     """
 
     def transform(self, cost: Array) -> Array:
@@ -113,12 +134,19 @@ class LogCost(_ScaleCost):
 
 
 class LinearCost(_ScaleCost):
-    """Marginal cost, linear in the shifters.
+    """Marginal cost, in the units of price, linear in the shifters.
 
     The other arguments are those of `Cost`.
 
     Args:
         scale: True adds output, and "quadratic" adds output and its square.
+
+    Example:
+        >>> frame = ml.datasets.synthetic_duopolies(2000)
+        >>> demand = ml.Logit(ml.Market.from_frame(frame), -1)
+        >>> supply = ml.Supply.fit(demand, ml.Bertrand(), ml.LinearCost("w1 + w2"))
+        >>> supply.regression.coefficients[["w1", "w2"]].round(1).tolist()  # as simulated
+        [0.5, 1.5]
     """
 
     def transform(self, cost: Array) -> Array:

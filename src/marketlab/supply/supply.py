@@ -34,6 +34,16 @@ class Supply(Saveable, Summarised):
         conduct: How the firms compete.
         cost: The cost function.
         regression: The cost regression, or None if the supply was calibrated.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], prices=10, shares=[0.2, 0.3])
+        >>> demand = ml.Logit(ml.Market.from_frame(pd.DataFrame(rows)), -0.5)
+        >>> supply = ml.Supply.calibrate(demand, ml.Cournot(), scale_elasticity=-0.1)
+        >>> supply.marginal_cost.values.round(2).tolist()
+        [7.2, 6.8]
+        >>> supply.lerner.values.round(2).tolist()
+        [0.28, 0.32]
     """
 
     def __init__(
@@ -70,9 +80,10 @@ class Supply(Saveable, Summarised):
             instruments: Excluded instruments for output: a formula, a list of columns or a
                 DataFrame. Constant cost needs none.
             cluster: The column by which standard errors are clustered.
-            missing: Whether rows with unusable cells are an error or leave the regression.
-            negative_costs: What to do with implied costs that log cost cannot take: raise an
-                error, drop them from the regression, or floor costs there at 1% of price.
+            missing: Whether rows with unusable cells are an error ("raise") or leave the regression
+                ("drop").
+            negative_costs: What to do with implied costs that log cost cannot take: "raise" an
+                error, "drop" them from the regression, or "floor" costs there at 1% of price.
         """
         check_demand(demand)
         implied, sample = Implied.by(conduct, demand), Sample(demand.market, missing, cluster)
@@ -102,7 +113,8 @@ class Supply(Saveable, Summarised):
                 It is negative under economies of scale.
             pool: The level at which output is pooled, as in `Cost`.
             negative_costs: With a scale elasticity, whether implied costs of zero or less are an
-                error or are kept, and held constant. Without one they only bring a warning.
+                error ("raise") or are kept, and held constant ("keep"). Without one they only bring
+                a warning.
         """
         check_demand(demand)
         check_choice("negative_costs", negative_costs, ("raise", "keep"))
@@ -128,18 +140,24 @@ class Supply(Saveable, Summarised):
 
     @property
     def markups(self) -> xr.DataArray:
-        """Price less marginal cost."""
+        """Each row's price less marginal cost, in the units of price."""
         return self.market._labelled(self._margins, "markup")
 
     @property
     def marginal_cost(self) -> xr.DataArray:
-        """Marginal cost at the observed output, including any taxes and tariffs in the data."""
+        """Marginal cost at the observed output, including any taxes and tariffs in the data.
+
+        There is one a row, in the units of price.
+        """
         values = self.market._amounts["price"] - self._margins
         return self.market._labelled(values, "marginal_cost")
 
     @property
     def production_cost(self) -> xr.DataArray:
-        """Marginal cost before taxes and tariffs: what the cost function describes."""
+        """Marginal cost before taxes and tariffs: what the cost function describes.
+
+        There is one a row, in the units of price.
+        """
         return self.market._labelled(self._implied.cost, "production_cost")
 
     @property
@@ -171,6 +189,8 @@ class Supply(Saveable, Summarised):
     ) -> xr.DataArray:
         """Return price less marginal cost less markup, which is zero in an equilibrium.
 
+        The residuals, like both arguments, are in the units of price.
+
         Args:
             prices: One a row. By default, the observed prices.
             production_cost: One a row. By default, the cost function's value at the quantities
@@ -192,6 +212,7 @@ class Supply(Saveable, Summarised):
         """Return one market's d price[product] / d production cost[cost_of], in equilibrium.
 
         It includes the feedback from scale economies, with sales in other markets held fixed.
+        `market` is its label, which is not needed if there is only one.
         """
         rows = self.market._rows_of(market)
         check_dense(len(rows))

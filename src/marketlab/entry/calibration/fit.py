@@ -51,8 +51,9 @@ def fit_plant_game(
 
     Args:
         market: One period, built with `destination`, `origin`, `product` and `headquarters`.
-        pairs: One row for each `origin` and `destination`, with any `tariff` rate and variables
-            such as distance. The Market's own names for those three columns also serve.
+        pairs: One row for each `origin` and `destination`, with any `tariff` rate, as a fraction,
+            and variables such as distance. The Market's own names for those three columns also
+            serve.
         demand: What shifts utility, besides product and destination effects (equation 32).
         sensitivity: What the price coefficient is linear in, such as `"log(income)"`.
         instruments: For price, and for its product with each term of `sensitivity`.
@@ -61,14 +62,27 @@ def fit_plant_game(
         cost: What shifts a plant's log cost, besides brand and origin effects (equation 37).
         brand: The column of brands. By default each firm is one.
         brand_country: The column of brands' home countries, for counterfactual profit by brand.
-        cost_residuals: Whether equation 37's residual is dropped, as in the paper, or each
-            product keeps its mean residual wherever it is made.
-        negative_costs: Whether implied costs of zero or less are an error, or leave the cost
-            regressions with a warning.
+        cost_residuals: Whether equation 37's residual is dropped ("drop"), as in the paper, or each
+            product keeps its mean residual wherever it is made ("product").
+        negative_costs: Whether implied costs of zero or less are an error ("raise"), or leave the
+            cost regressions with a warning ("drop").
         unpriced: Sales in destinations that have no prices, with the Market's other columns.
         cluster: The column by which standard errors are clustered. By default, the product.
         shocks: How many demand shocks to draw from the residuals, for each product and destination.
         seed: Sets those draws.
+
+    Example:
+        >>> world = ml.datasets.synthetic_plants(firms=15, products=60, origins=3, destinations=6)
+        >>> market = ml.Market.from_frame(
+        ...     world.sales, destination="destination", origin="origin", firm="firm",
+        ...     headquarters="headquarters", product="model", price="price", quantity="quantity",
+        ...     size="buyers",
+        ... )
+        >>> fit = ml.entry.fit_plant_game(
+        ...     market, world.pairs, price_coefficient=-0.2, trade_cost="domestic", cost="log(hp)"
+        ... )
+        >>> print(f"{fit.cost_regression.coefficients['log(hp)']:.1f}")  # the truth is 0.6
+        0.6
     """
     check_choice("cost_residuals", cost_residuals, ("drop", "product"))
     check_choice("negative_costs", negative_costs, ("raise", "drop"))

@@ -19,7 +19,7 @@ from marketlab.numerics.arrays import Array
 
 
 class PlantGameFit(Saveable, Summarised):
-    """The result of `fit_plant_game`.
+    """The outcome of `fit_plant_game`.
 
     The cost regressions' standard errors take the demand estimates as known.
 
@@ -66,7 +66,10 @@ class PlantGameFit(Saveable, Summarised):
 
     @property
     def data(self) -> xr.Dataset:
-        """Each Market row's `xi`, `implied_cost` and `fitted_cost`. Costs exclude duty and tax."""
+        """Each Market row's `xi`, `implied_cost` and `fitted_cost`. Costs exclude duty and tax.
+
+        They are in the units of price, and `xi` in those of utility.
+        """
         values = {
             "xi": self._demand.residuals,
             "implied_cost": self._implied,

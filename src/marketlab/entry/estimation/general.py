@@ -87,11 +87,20 @@ def estimate_game(
         moments: Further moments by name. Each is a function of a boolean array by market and
             decision, with one value a market, which never falls when a decision is taken.
         rationality: "level-1" uses one round of elimination, as in Fan and Yang (2025).
-        level: The confidence level.
+        level: The confidence level, as a fraction.
         method: The test, as in `inference.confidence_set`.
         seed: Sets the draws.
         executor: Spreads the grid. By default, over threads on this machine's cores.
         checkpoint: A file that keeps finished points, so that a stopped run can resume.
+
+    Example:
+        >>> import numpy as np
+        >>> def payoff(player, actions, shocks, base):
+        ...     return actions[..., player] * (base + shocks[..., player])
+        >>> entered = np.arange(200)[:, None] < 100  # one firm, in half of the markets
+        >>> estimate = ml.entry.estimate_game(payoff, [0], [[0]], entered, {"base": [-1, 0, 1]})
+        >>> estimate.region.points["base"].tolist()
+        [0]
     """
     if not callable(payoff):
         raise SpecificationError("payoff must be a function of (player, actions, shocks).")

@@ -92,11 +92,22 @@ def estimate_plant_costs(
             with one value a product, which never falls when a plant or sale is added.
         reference: The parameters at which profitability is ranked. By default, the grid's middle.
         rationality: "level-1" uses one round of elimination, as in Fan and Yang (2025).
-        level: The confidence level.
+        level: The confidence level, as a fraction.
         method: The test, as in `inference.confidence_set`.
         seed: Sets the draws.
         executor: Spreads the grid. By default, over this machine's cores.
         checkpoint: A file that keeps finished points, so that a stopped run can resume.
+
+    Example:
+        >>> primitives = ml.datasets.synthetic_plant_game(40, 80, origins=3, destinations=4)
+        >>> game = ml.entry.PlantLocationGame(primitives)
+        >>> played = game.solve(*game.draw_fixed_costs((1, 1), (2, 1), seed=1)).data
+        >>> grid = dict(plant_mean=[-3, 1, 5], plant_sd=1, entry_mean=2, entry_sd=1, home_bias=0)
+        >>> estimate = ml.entry.estimate_plant_costs(
+        ...     game, played["plants_lower"], played["sales_lower"], grid
+        ... )
+        >>> estimate.region.points["plant_mean"].tolist()  # the truth is 1
+        [1.0]
     """
     if not isinstance(game, PlantLocationGame):
         raise SpecificationError(f"Expected a PlantLocationGame, not {type(game).__name__}.")

@@ -92,9 +92,10 @@ class PlantBounds(Saveable, Summarised):
         return draw
 
     def nash_equilibria(self, draw: int = 0) -> xr.Dataset:
-        """Return `plants` and `sales` in every pure Nash equilibrium of one draw.
+        """Return `plants` and `sales` in every pure Nash equilibrium of one `draw`.
 
-        The dimension `equilibrium` has length 0 if there is none. At most 20 decisions may be open.
+        Draws count from 0. The dimension `equilibrium` has length 0 if there is none. At most 20
+        decisions may be open.
         """
         from marketlab.entry.plants.equilibria import equilibria
 
@@ -129,6 +130,9 @@ class PlantBounds(Saveable, Summarised):
         return Summary("Bounds on plants and sales", table, verdict, EXHAUSTED * self.exhausted)
 
     def plot(self, draw: int = 0) -> "Figure":
-        """Map how many products each firm makes and sells in each country; crosses mark doubt."""
+        """Map how many products each firm makes and sells in each country; crosses mark doubt.
+
+        `draw` is the draw of fixed costs to show, counted from 0.
+        """
         solved = self._solved[self._check_draw(draw)]
         return plots.who_does_what(self.game, solved.plants, solved.sales)

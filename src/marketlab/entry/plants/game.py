@@ -32,18 +32,27 @@ class PlantLocationGame(Saveable, Summarised):
 
     Args:
         primitives: A Dataset of `delta` (product, destination), the mean utility apart from price;
-            `alpha` and `size` (destination), the price sensitivity and potential buyers; `cost`
-            (product, origin); and `firm` (product). It may have `xi` (shock, product,
-            destination), equally likely demand shocks; `trade_cost` and `tariff` (origin,
-            destination), a factor and a rate on cost; and `headquarters` (product). An infinite
-            cost means that a plant or route is not available. `sales_tax` and `unit_tax`
-            (destination) say that `alpha` and `delta` are for prices net of those taxes.
+            `alpha` and `size` (destination), the fall in utility for each unit of price, and the
+            potential buyers; `cost` (product, origin), in the units of price; and `firm` (product).
+            It may have `xi` (shock, product, destination), equally likely demand shocks;
+            `trade_cost` and `tariff` (origin, destination), a factor on cost and a fraction of it;
+            and `headquarters` (product). An infinite cost means that a plant or route is not
+            available. `sales_tax` and `unit_tax` (destination) say that `alpha` and `delta` are for
+            prices net of those taxes.
         schedule: Tariffs and subsidies on top of those.
         home: The country whose policy a rule is, if the rule does not say.
 
     Attributes:
         schedule: The policy.
         home: As given.
+
+    Example:
+        >>> primitives = ml.datasets.synthetic_plant_game(2, 3, origins=2, destinations=3)
+        >>> game = ml.entry.PlantLocationGame(primitives)
+        >>> plant_cost, entry_cost = game.draw_fixed_costs(plant=(4, 1), entry=(2, 1))
+        >>> bounds = game.solve(plant_cost, entry_cost)
+        >>> bounds.data["sales_lower"].sum("destination").values.tolist()  # by product
+        [3, 3, 3]
     """
 
     def __init__(
@@ -118,7 +127,8 @@ class PlantLocationGame(Saveable, Summarised):
         The same seed gives the same underlying shocks at any parameters.
 
         Args:
-            plant: The mean and standard deviation of the log cost of a plant.
+            plant: The mean and standard deviation of the log cost of a plant, where cost is in
+                price times size.
             entry: Likewise, of selling in a destination.
             home_bias: The log odds that an origin is the free one, less that of the product's
                 headquarters. It is negative if products tend to start at home.
@@ -163,7 +173,8 @@ class PlantLocationGame(Saveable, Summarised):
         A firm that is indifferent about a plant or a sale takes it.
 
         Args:
-            plant_cost: By product and origin, or first by draw. Infinite means not available.
+            plant_cost: In price times size, by product and origin, or first by draw. Infinite means
+                not available.
             entry_cost: By product and destination, likewise.
             branch: Whether to go on from squeezing to branching, firm by firm.
             plants: Holds plants fixed: flags by product and origin, or an earlier `PlantBounds`,
@@ -218,8 +229,8 @@ class PlantLocationGame(Saveable, Summarised):
         Args:
             plants: Flags by product and origin.
             sales: Flags by product and destination.
-            plant_cost: By product and origin.
-            entry_cost: By product and destination.
+            plant_cost: In price times size, by product and origin.
+            entry_cost: Likewise, by product and destination.
         """
         data = self._data
         chosen: list[Array] = [

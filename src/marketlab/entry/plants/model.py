@@ -19,11 +19,20 @@ class PlantModel(EntryModel):
         game: The game, under the policy in force.
         parameters: One point, as a mapping to numbers, or a table with one point a row.
             `plant_mean` and `plant_sd` are the mean and standard deviation of the log cost of a
-            plant, and `entry_mean` and `entry_sd` those of selling in a destination. `home_bias`
-            is as in `PlantLocationGame.draw_fixed_costs`, and 0 by default.
+            plant, and `entry_mean` and `entry_sd` those of selling in a destination. Costs are in
+            price times size. `home_bias` is as in `PlantLocationGame.draw_fixed_costs`, and 0 by
+            default.
 
     Attributes:
         game: As given.
+
+    Example:
+        >>> primitives = ml.datasets.synthetic_plant_game(2, 3, origins=2, destinations=3)
+        >>> costs = {"plant_mean": 8, "plant_sd": 2, "entry_mean": 2, "entry_sd": 2}
+        >>> model = ml.entry.PlantModel(ml.entry.PlantLocationGame(primitives, home="C00"), costs)
+        >>> result = ml.counterfactual(model, ml.TariffSchedule().on_goods(0.25), draws=5)
+        >>> print(result.to_frame("C00").loc["consumer_surplus", ("change", "upper")] < 0)
+        True
     """
 
     _title = "Plant-location model"

@@ -51,7 +51,8 @@ class PortfolioBounds(Saveable, Summarised):
         """Four pairs of bounds, whose names end in `_lower` and `_upper`.
 
         `portfolio` is the chance that a product is developed, `entry` that it is then sold in a
-        market, and `sales` that both happen. `value` is its expected marginal value there.
+        market, and `sales` that both happen. `value` is its expected marginal value there, in price
+        times quantity.
         """
         solved, dims = self._solved, ("product", "market")
         arrays = dict(portfolio=solved.portfolio, entry=solved.entry, sales=solved.sales)
@@ -101,7 +102,11 @@ class PortfolioBounds(Saveable, Summarised):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the bounds on each market's expected number of products, beside the data."""
+        """Draw the bounds on each market's expected number of products, beside the data.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         counts, observed = self._counts()
         series = {"model": counts, "data": pd.DataFrame(dict.fromkeys(BOUNDS, observed))}
         return draw_intervals(series, "Products on sale", "Number", ax)

@@ -68,7 +68,7 @@ def estimate_portfolio_costs(
         bins: How many bins of predicted value serve as instruments, for entry and for portfolios.
         draws: How many draws of the shocks to quality and cost lie behind each marginal value.
         cluster: A column such as "firm", or one label a product. By default, products.
-        level: The confidence level, for all parameters jointly.
+        level: The confidence level, as a fraction, for all parameters jointly.
         method: The test, as in `inference.confidence_set`.
         seed: Sets the draws.
         executor: Spreads marginal values, then the grid. By default, over this machine's cores.
@@ -76,6 +76,13 @@ def estimate_portfolio_costs(
 
     Warns:
         InferenceWarning: The set is empty, touches the grid's edge or rests on few clusters.
+
+    Example:
+        >>> world = ml.datasets.synthetic_portfolios(firms=60, products=1, markets=3)
+        >>> grid = world.parameters | {"entry_mean": [-3, 3, 9]}  # the truth is 3
+        >>> estimate = ml.entry.estimate_portfolio_costs(world.game, grid, draws=10)
+        >>> estimate.region.points["entry_mean"].tolist()
+        [3]
     """
     axes, cells = _read_grid(check_game(game), grid), game._cells
     if np.shape(bins) != (2,):

@@ -62,6 +62,17 @@ class PortfolioGame(Saveable, Summarised):
 
     Attributes:
         supply: As given.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(market_ids=1, firm_ids=["a", "b"], product_ids=["x", "y"], prices=10)
+        >>> market = ml.Market.from_frame(pd.DataFrame(rows).assign(shares=0.2))
+        >>> supply = ml.Supply.calibrate(ml.Logit(market, -0.5), ml.Bertrand())
+        >>> game = ml.entry.PortfolioGame(
+        ...     supply, quality="1", cost="1", shock_covariance=[[0, 0], [0, 0]]
+        ... )
+        >>> game.marginal_values().values.round(2).tolist()  # markup times share
+        [[0.5], [0.5]]
     """
 
     def __init__(
@@ -179,6 +190,11 @@ class PortfolioGame(Saveable, Summarised):
 
         The bounds and the estimator assume that there is none (Assumption 4). Each sample draws a
         market, shocks, a product and a set on sale, and then adds the firm's own or rivals'.
+
+        Args:
+            samples: How many comparisons to make.
+            schedule: Tariffs and subsidies to add to those in the data.
+            seed: Sets the samples.
         """
         return submodularity.check(self, check_count("samples", samples), schedule, seed)
 

@@ -23,6 +23,15 @@ class PortfolioModel(EntryModel):
 
     Attributes:
         game: As given.
+
+    Example:
+        >>> world = ml.datasets.synthetic_portfolios(firms=10, products=1, markets=2)
+        >>> model = ml.entry.PortfolioModel(world.game, world.parameters)
+        >>> subsidy = ml.TariffSchedule().subsidise_production(0.2)
+        >>> result = ml.counterfactual(model, subsidy, draws=10)
+        >>> gain = result.data["consumer_surplus"].sel(stage="change", entry="free", bound="lower")
+        >>> (gain > 0).values.tolist()
+        [True, True]
     """
 
     _title = "Portfolio model"

@@ -33,6 +33,12 @@ class Agreements(Changes):
 
     Args:
         groups: Names for sets of countries, such as `{"NAFTA": ["us", "ca", "mx"]}`.
+
+    Example:
+        >>> blocs = ml.multinational.Agreements(groups={"EU": ["de", "fr"]})
+        >>> changes = blocs.end("uk", "EU").make(["uk", "us"])  # for counterfactual's agreements=
+        >>> len(changes.to_frame())
+        2
     """
 
     _columns = Treaty._fields
@@ -43,15 +49,23 @@ class Agreements(Changes):
         return self._adding(Treaty(made, named, labels("partners", partners)))
 
     def make(self, countries: Any, partners: Any = None) -> "Agreements":
-        """Make an agreement among some countries or groups, or between them and their partners."""
+        """Make an agreement among some countries or groups, or between them and their partners.
+
+        Args:
+            countries: A country or group, or a list of them.
+            partners: The other side, likewise. By default, `countries` themselves.
+        """
         return self._with(True, countries, countries if partners is None else partners)
 
     def end(self, countries: Any, partners: Any = None) -> "Agreements":
-        """End any agreement among some countries or groups, or between them and their partners."""
+        """End any agreement among some countries or groups, or between them and their partners.
+
+        The arguments are those of `make`.
+        """
         return self._with(False, countries, countries if partners is None else partners)
 
     def end_all(self, countries: Any) -> "Agreements":
-        """End every agreement that these countries or groups have with anyone."""
+        """End every agreement that these `countries` or groups have with anyone."""
         return self._with(False, countries, None)
 
     def _pairs(self, countries: Countries) -> list[tuple[Treaty, Array]]:

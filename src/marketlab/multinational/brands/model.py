@@ -43,6 +43,15 @@ class BrandModel(Saveable, Summarised):
         sales: As given, like the next two.
         parameters: Given or estimated.
         period: The baseline.
+
+    Example:
+        >>> world = ml.datasets.synthetic_brands(10, 4, 4, periods=1, models=5)
+        >>> sales = ml.multinational.BrandSales(world.sales, world.pairs, period="year")
+        >>> parameters = ml.multinational.BrandParameters.head_mayer()
+        >>> model = ml.multinational.BrandModel(sales, parameters)
+        >>> result = ml.counterfactual(model, ml.TariffSchedule().on_goods(0.25, importer="c01"))
+        >>> print(result.markets().loc["c01", "consumer_surplus_change"] < 0)
+        True
     """
 
     def __init__(
@@ -179,9 +188,10 @@ class BrandModel(Saveable, Summarised):
     def frictions(self, reference: Any = None) -> xr.Dataset:
         """Return the five frictions by `origin` and `destination`, tariffs included.
 
-        `trade` runs from assembly to market, `production` from headquarters to assembly, and
-        `marketing`, `model_entry` and `brand_entry` from headquarters to market. A friction is
-        missing where it rests on a term that predicts its equation's outcome perfectly.
+        Each is a factor, where 1 is as within the reference country. `trade` runs from assembly to
+        market, `production` from headquarters to assembly, and `marketing`, `model_entry` and
+        `brand_entry` from headquarters to market. A friction is missing where it rests on a term
+        that predicts its equation's outcome perfectly.
 
         Args:
             reference: The country within which each is 1. By default, the largest producer.
@@ -192,7 +202,7 @@ class BrandModel(Saveable, Summarised):
         """Return `frictions` as equivalent fractions of delivered cost (section 5.2).
 
         For the two fixed costs, it is the cut in cost that would offset them. That of brand entry
-        is the median over a country's brands.
+        is the median over a country's brands. `reference` is as in `frictions`.
         """
         logs, layout, expected = self._relative(reference), self._layout, self._fitted("").expected
         homes, values = self.sales._headquarters[layout.brands], np.expm1(logs)
@@ -259,7 +269,11 @@ class BrandModel(Saveable, Summarised):
         )
 
     def plot(self, reference: Any = None, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw `cost_advantage`, as in the paper's Figure 4."""
+        """Draw `cost_advantage` against `reference`, as in the paper's Figure 4.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         name = self.sales._countries.labels[self._reference(reference)]
         advantage = 100 * self.cost_advantage(reference)
         unlinked = advantage.index[advantage.isna()]

@@ -34,6 +34,15 @@ class BrandParameters(Saveable, Summarised):
 
     Attributes:
         segments: The segments, or None for one market. Each argument is an attribute too.
+
+    Example:
+        >>> own = ml.multinational.BrandParameters(
+        ...     sourcing_elasticity=8, demand_elasticity=4, model_entry_sd=2
+        ... )
+        >>> print(own.scale_elasticity)
+        0.0
+        >>> print(f"{ml.multinational.BrandParameters.head_mayer().sourcing_elasticity:.1f}")
+        7.7
     """
 
     def __init__(
@@ -108,7 +117,7 @@ class BrandParameters(Saveable, Summarised):
         return self._stacked(self._frictions)
 
     def ad_valorem(self) -> pd.DataFrame:
-        """Return the change in delivered cost that matches a rise of 1 in each term.
+        """Return the fractional change in delivered cost that matches a rise of 1 in each term.
 
         For model entry it is the cut in cost that would offset the friction (section 5.2). That of
         brand entry depends on the data: see `BrandModel.ad_valorem`.
@@ -125,8 +134,8 @@ class BrandParameters(Saveable, Summarised):
     def head_mayer(cls, *, by_segment: bool = False) -> "BrandParameters":
         """Return the estimates for cars in Head and Mayer (2018), from their Table 3 or 5.
 
-        The segments are "small", "big", "mpv", "suv" and "sport". The last has a demand elasticity
-        below 1, and has to be left out of a model.
+        With `by_segment`, the segments are "small", "big", "mpv", "suv" and "sport". The last has a
+        demand elasticity below 1, and has to be left out of a model.
         """
         return from_coefficients(*(published.BY_SEGMENT if by_segment else published.ONE_MARKET))
 

@@ -55,6 +55,16 @@ class BrandSales(Saveable, Summarised):
         parts_tariff: That with the rate on parts, which go from headquarters to assembly.
         agreement: That which is 1 where there is a deep agreement; or a mapping of "trade",
             "production" and "marketing" to a column each.
+
+    Example:
+        >>> import pandas as pd
+        >>> rows = dict(brand="a", model="x", headquarters="de", origin="de", quantity=[70, 30])
+        >>> table = pd.DataFrame(rows).assign(destination=["de", "us"])
+        >>> routes = dict(origin=["de", "de", "us", "us"], destination=["de", "us", "de", "us"])
+        >>> pairs = pd.DataFrame(routes).assign(tariff=[0, 0.025, 0.1, 0])
+        >>> sales = ml.multinational.BrandSales(table, pairs)
+        >>> sales.to_frame()["quantity"].tolist()
+        [70.0, 30.0]
     """
 
     def __init__(

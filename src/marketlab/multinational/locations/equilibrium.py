@@ -65,17 +65,21 @@ class LocationEquilibrium(Saveable, Summarised):
 
     @property
     def data(self) -> xr.Dataset:
-        """`flows` by headquarters, location and destination, and their sums `trade` and
-        `affiliate_sales`. `affiliates` is the mass of plants by headquarters and location.
+        """The flows between countries, and the figures of each. Money is in the units of the wage.
 
-        By country there are `wage`, `price_index`, `real_wage`, `real_income` (for each worker,
-        with any `tariff_revenue`), `spending`, `entrants`, the productivity `cutoff` below which
-        they do not produce, and the `survival` rate above it.
+        `flows` by headquarters, location and destination, and their sums `trade` and
+        `affiliate_sales`. `affiliates` is the mass of plants by headquarters and location. By
+        country there are `wage`, `price_index`, `real_wage`, `real_income` (for each worker, with
+        any `tariff_revenue`), `spending`, `entrants`, the productivity `cutoff` below which they do
+        not produce, and the `survival` rate above it.
         """
         return self._data.copy()
 
     def firm(self, headquarters: Any) -> FirmProblem:
-        """Return the problem that a country's firms solve here. Its `policy()` can be plotted."""
+        """Return the problem that firms from the country `headquarters` solve here.
+
+        Its `policy()` can be plotted.
+        """
         economy, labels = self.model._economy, self.model._countries.labels
         home, wage = self.model._countries.code(headquarters), self._state.wage
         making = economy.production_cost[home] * wage / economy.productivity

@@ -36,13 +36,21 @@ class FirmProblem(Saveable, Summarised):
     Args:
         costs: The delivered cost from each location, a row, to each destination, a column. It is
             infinite where there is no route.
-        fixed_costs: Each location's, or infinity where the firm cannot go.
+        fixed_costs: Each location's, in the units of profit, or infinity where the firm cannot go.
         size: Each destination's size, which multiplies demand.
         price_index: Each destination's. With r the price over it, to the power of minus the demand
             elasticity, the firm sells `size * r` under CES and `size * (r - 1)` under Pollak.
         demand: "ces", or "pollak", where the price index is the choke price and markups vary.
         demand_elasticity: The paper's sigma, above 1.
         sourcing_elasticity: Its theta, the shape of the Frechet draws.
+
+    Example:
+        >>> costs = [[1, 2], [2, 1]]  # each of two locations is cheap for one destination
+        >>> firm = ml.multinational.FirmProblem(costs, fixed_costs=[0.1, 0.5])
+        >>> firm.solve(productivity=1.2).chosen.tolist()
+        [True, False]
+        >>> firm.solve(productivity=2).chosen.tolist()
+        [True, True]
     """
 
     def __init__(
@@ -107,7 +115,12 @@ class FirmProblem(Saveable, Summarised):
         )
 
     def profit(self, chosen: Any, productivity: float) -> Any:
-        """Return profit net of fixed costs, for one flag a location or a matrix of such rows."""
+        """Return profit net of fixed costs, for one flag a location or a matrix of such rows.
+
+        Args:
+            chosen: True where the firm produces.
+            productivity: The firm's z, which divides its marginal cost.
+        """
         sets, z = np.asarray(chosen), _productivity(productivity)
         if sets.dtype != bool or sets.shape[-1:] != self._fixed.shape:
             raise DataError(
@@ -120,7 +133,7 @@ class FirmProblem(Saveable, Summarised):
         return variable - np.where(sets, fixed, 0).sum(axis=-1)
 
     def solve(self, productivity: float) -> Choice:
-        """Return the most profitable locations for one productivity."""
+        """Return the most profitable locations for one `productivity`."""
         z = _productivity(productivity)
         if self.demand == "pollak":
             return cautioned(search(self._pollak, BUDGET, z))

@@ -36,6 +36,15 @@ class Frictions(Changes):
 
     Args:
         groups: Names for sets of countries, such as `{"EU": ["de", "fr"]}`.
+
+    Example:
+        >>> import pandas as pd
+        >>> countries = pd.DataFrame({"labour": [100, 100]}, ["a", "b"])
+        >>> model = ml.multinational.LocationModel(countries, trade_cost=1.6, production_cost=1.3)
+        >>> dearer = ml.multinational.Frictions().on_trade(0.1, "a", "b")
+        >>> result = ml.counterfactual(model, frictions=dearer)
+        >>> result.to_frame()["real_wage_change"].round(3).to_dict()
+        {'a': -0.013, 'b': -0.013}
     """
 
     _columns = FrictionChange._fields
@@ -61,13 +70,19 @@ class Frictions(Changes):
     def on_production(
         self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
     ) -> "Frictions":
-        """Change the marginal cost to firms from `origins` of producing in `destinations`."""
+        """Change the marginal cost to firms from `origins` of producing in `destinations`.
+
+        The arguments are those of `on_trade`.
+        """
         return self._with("production_cost", rate, (origins, destinations), reciprocal)
 
     def on_fixed_costs(
         self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
     ) -> "Frictions":
-        """Change the fixed cost to firms from `origins` of a plant in `destinations`."""
+        """Change the fixed cost to firms from `origins` of a plant in `destinations`.
+
+        The arguments are those of `on_trade`.
+        """
         return self._with("fixed_cost", rate, (origins, destinations), reciprocal)
 
     def _factors(self, countries: Countries) -> dict[str, Array]:

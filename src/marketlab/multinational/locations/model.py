@@ -46,19 +46,26 @@ class LocationModel(Saveable, Summarised):
             any of these, which default to 1: `productivity` of plants there; `firm_productivity`,
             the least of its firms'; `entry_cost`, the labour that a draw takes; and `plant_cost`,
             the labour that each of its firms' plants takes, or 0 for no fixed costs.
-        trade_cost: The iceberg cost from location (row) to destination (column).
+        trade_cost: The iceberg cost, a factor, from location (row) to destination (column).
         production_cost: The factor on marginal cost, by headquarters (row) and location.
         fixed_cost: The factor on `plant_cost`, by headquarters (row) and location.
-        tariff: Ad valorem rates on cost, from location (row) to destination.
+        tariff: Ad valorem rates on cost, as fractions, from location (row) to destination.
         tariff_revenue: "lost" treats tariffs as iceberg costs, as the paper does. "rebated" gives
             their revenue to the importer's consumers.
         demand_elasticity: The paper's sigma. Locations are substitutes if it is below
             `sourcing_elasticity` plus 1, and complements if above.
         sourcing_elasticity: Its theta.
-        productivity_shape: The Pareto shape. By default, 1.65 times `demand_elasticity` less 1.
+        productivity_shape: The Pareto shape. By default, `1.65 * (demand_elasticity - 1)`.
 
     Attributes:
         calibration: What `calibrate` found, or None.
+
+    Example:
+        >>> import pandas as pd
+        >>> countries = pd.DataFrame({"labour": [100, 100]}, ["a", "b"])
+        >>> model = ml.multinational.LocationModel(countries, trade_cost=1.6, production_cost=1.3)
+        >>> model.solve().to_frame()["import_share"].round(2).to_dict()
+        {'a': 0.16, 'b': 0.16}
     """
 
     calibration: LocationCalibration | None
@@ -133,7 +140,8 @@ class LocationModel(Saveable, Summarised):
             fixed_costs: If not, firms produce everywhere, and `affiliates` and `survival` are
                 not needed.
             controls: Further terms for the gravity regressions, whose coefficients are no target.
-            tariff: The rates in force: a column of `pairs`, or a square table. They are a control.
+            tariff: The rates in force, as fractions: a column of `pairs`, or a square table. They
+                are a control.
             tariff_revenue: As in `LocationModel`, like the next three.
             demand_elasticity: The paper's sigma.
             sourcing_elasticity: Its theta.

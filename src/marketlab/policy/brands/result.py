@@ -88,11 +88,11 @@ class BrandCounterfactual(Saveable, Summarised):
     def data(self) -> xr.Dataset:
         """The outcome, and `baseline_` of the first four.
 
-        `flows` is units by brand, origin and destination. By brand and destination, `models` is
-        the number offered, `presence` the chance that the brand is there, and `cycling` the share
-        of draws in which its entry did not settle. `price_index_change` is by destination and any
-        segment, and `consumer_surplus_change` by destination. Both are proportional, and
-        leave out the segments that are held fixed.
+        `flows` is units by brand, origin and destination. By brand and destination, `models` is the
+        number offered, `presence` the chance that the brand is there, and `cycling` the share of
+        draws in which its entry did not settle. `price_index_change` is by destination and any
+        segment, and `consumer_surplus_change` by destination. Both are fractions of the baseline,
+        and leave out the segments that are held fixed.
         """
         model, means, world = self.model, self._means, self.model._observed
         origins, origin = np.unique(world.origin, return_inverse=True)
@@ -127,9 +127,10 @@ class BrandCounterfactual(Saveable, Summarised):
     def output(self) -> pd.DataFrame:
         """Return each assembly country's units before and after, and where the change is sold.
 
-        `home` is its own market. `partners` are the countries with which the policy changes any of
-        its frictions or, if there are none, those whose frictions it changes at all. Expected
-        values add `simulation_error`, the standard error of the change over draws.
+        `relative_change` is a fraction. `home` is its own market. `partners` are the countries with
+        which the policy changes any of its frictions or, if there are none, those whose frictions
+        it changes at all. Expected values add `simulation_error`, the standard error of the change
+        over draws.
         """
         world, labels = self.model._observed, self.model.sales._countries.labels
         before, after = (Groups(world.origin, len(labels)).sum(each.T).T for each in self._flows)
@@ -147,7 +148,10 @@ class BrandCounterfactual(Saveable, Summarised):
         return table[world.output > 0]
 
     def markets(self) -> pd.DataFrame:
-        """Return each destination's change in consumer surplus, and its models and brands."""
+        """Return each destination's change in consumer surplus, and its models and brands.
+
+        The change is a fraction of the baseline. Models and brands are counted before and after.
+        """
         means = self._means
         table = {"consumer_surplus_change": _growth(means.surplus)}
         for name, (before, after) in dict(models=means.offered, brands=means.present).items():
@@ -204,11 +208,19 @@ class BrandCounterfactual(Saveable, Summarised):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the largest changes in countries' output, split by where it is sold."""
+        """Draw the largest changes in countries' output, split by where it is sold.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         return report.draw_output(self.output(), ax)
 
     def plot_surplus(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the largest changes in consumer surplus."""
+        """Draw the largest changes in consumer surplus.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         return report.draw_surplus(self.markets(), ax)
 
 

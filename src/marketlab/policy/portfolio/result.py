@@ -65,8 +65,9 @@ class PortfolioCounterfactual(Saveable, Summarised):
         """`consumer_surplus` by market, and `products`, `share` and `profit` by market and `group`.
 
         Each is by `stage` (before, after, change or relative_change), `entry` and `bound`. Where
-        `entry` is "fixed" rather than "free", prices adjust but offers are those of before.
-        Profit is before fixed costs, and shares are of the potential market.
+        `entry` is "fixed" rather than "free", prices adjust but offers are those of before. Surplus
+        and profit are in price times quantity, and profit is before fixed costs. Shares are
+        fractions of the potential market.
         """
         return self._data.copy()
 

@@ -55,9 +55,9 @@ class PlantCounterfactual(Saveable, Summarised):
     def data(self) -> xr.Dataset:
         """Every outcome, by `stage` (before, after or change) and `bound` (lower or upper).
 
-        Sums of money are by `country`. `products` and the mean `price`, `markup` and `cost` are by
-        `destination` and `source` (all, domestic or imported), and `sourcing_share` by destination
-        and `origin`. A mean over no products is NaN.
+        Sums of money are in price times size, by `country`. `products` and the mean `price`,
+        `markup` and `cost` are by `destination` and `source` (all, domestic or imported), and
+        `sourcing_share`, a fraction, by destination and `origin`. A mean over no products is NaN.
         """
         return self._data.copy()
 
@@ -95,9 +95,10 @@ class PlantCounterfactual(Saveable, Summarised):
         return table if households is None else table / households
 
     def prices(self, destination: Any) -> pd.DataFrame:
-        """Return the number of products sold somewhere, and their mean price, markup and cost.
+        """Return how many products `destination` buys, and their mean price, markup and cost.
 
-        Means are unweighted. Price is what buyers pay, and cost is before duties and subsidies.
+        Means are unweighted, in the units of price. Price is what buyers pay, and cost is before
+        duties and subsidies.
         """
         figures = self._data[list(MEASURES)].sel(destination=self._find("destination", destination))
         return bounds_frame(figures.to_dataarray("outcome"), "source", "outcome")
@@ -186,7 +187,11 @@ class PlantCounterfactual(Saveable, Summarised):
         beside: "PlantCounterfactual | None" = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw the bounds on each change in a country's accounts. The options are `summary`'s."""
+        """Draw the bounds on each change in a country's accounts, with the options of `summary`.
+
+        Args:
+            ax: The axes to draw on. By default, a new figure's.
+        """
         country, results = self._country(country), self._columns(beside)
         money = {k: r.to_frame(country, households=households) for k, r in results.items()}
         return views.intervals(country, households, money, ax)
