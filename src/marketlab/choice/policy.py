@@ -41,8 +41,7 @@ class PolicyFunction(Saveable, Summarised):
         self.cutoffs = read_only(np.array([piece[0] for piece in pieces])[changes][1:])
 
     def __call__(self, types: Any) -> Array:
-        """Return the best set's flags for one type, or a row of them for each of several `types`.
-        """
+        """Return the best set's flags for one type, or a row of them for each of `types`."""
         types = np.asarray(types, dtype=float)
         if not ((types >= self.types[0]) & (types <= self.types[1])).all():
             raise SpecificationError(

@@ -115,7 +115,7 @@ class Demand(Saveable, Summarised):
     def elasticities(self, market: Any = None, prices: Any = None) -> xr.DataArray:
         """Return one market's elasticity of each product's sales to each price.
 
-        The arguments are those of `jacobian`.
+        Rows are `product`, and columns `price_of`. The arguments are those of `jacobian`.
         """
         rows, at, local = self._local(market, prices)
         values = local.jacobian[0] * at / local.shares[0, :, None]

@@ -31,7 +31,7 @@ class TariffSchedule(Saveable, Summarised):
 
     Example:
         >>> cars = ml.TariffSchedule().on_goods(0.25, importer="us")
-        >>> stacked = cars.on_parts(0.1, importer="us", exporters=["mx"])
+        >>> stacked = cars.on_parts(0.1, importer="us")
         >>> stacked.to_frame()[["kind", "rate"]].values.tolist()
         [['goods', 0.25], ['parts', 0.1]]
     """

@@ -147,7 +147,7 @@ class Supply(Saveable, Summarised):
     def marginal_cost(self) -> xr.DataArray:
         """Marginal cost at the observed output, including any taxes and tariffs in the data.
 
-        There is one a row, in the units of price.
+        It is in the units of price, by row.
         """
         values = self.market._amounts["price"] - self._margins
         return self.market._labelled(values, "marginal_cost")
@@ -156,7 +156,7 @@ class Supply(Saveable, Summarised):
     def production_cost(self) -> xr.DataArray:
         """Marginal cost before taxes and tariffs: what the cost function describes.
 
-        There is one a row, in the units of price.
+        It is in the units of price, by row.
         """
         return self.market._labelled(self._implied.cost, "production_cost")
 

@@ -24,7 +24,7 @@ from marketlab.numerics.executors import Executor, map_tasks
 
 
 class PlantLocationGame(Saveable, Summarised):
-    """The game of Castro-Vincenzi et al. (2026, section 3).
+    """The plant-location game of Castro-Vincenzi et al. (2026, section 3).
 
     Firms pay fixed costs to make each product in any origins and to sell it in any destinations.
     Demand shocks are then drawn, each destination is supplied from the cheapest plant, and firms
