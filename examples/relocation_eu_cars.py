@@ -19,7 +19,6 @@ import numpy as np
 import pandas as pd
 
 import marketlab as ml
-from marketlab.entry.calibration import fit_plant_game
 
 # Latitude and longitude of each capital, under the data's own names.
 CAPITALS = {
@@ -76,7 +75,7 @@ market = ml.Market.from_frame(
     sales_tax="tax",
     home="UK",
 )
-fit = fit_plant_game(
+fit = ml.entry.fit_plant_game(
     market,
     pairs,
     price_coefficient=-0.3,

@@ -44,7 +44,7 @@ print(ml.instrument_distinctness(test), validation, sep="\n\n")
 
 if len(sys.argv) > 2:
     figure, axes = plt.subplots(3, figsize=(10, 12), layout="constrained")
-    test.plot_lerner(axes[0])
-    test.plot_pairs(axes[1])
-    validation.plot(axes[2])
+    test.plot_lerner(ax=axes[0])
+    test.plot_pairs(ax=axes[1])
+    validation.plot(ax=axes[2])
     figure.savefig(sys.argv[2], dpi=120)

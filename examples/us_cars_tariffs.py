@@ -70,7 +70,7 @@ print(f"\nUnder Bertrand with constant cost:\n{sweep}")
 
 if len(sys.argv) > 2:
     figure, axes = plt.subplots(3, figsize=(8, 12), layout="constrained")
-    reciprocal.plot_incidence("origin", axes[0])
-    reciprocal.plot_welfare(axes[1])
-    sweep.plot(axes[2])
+    reciprocal.plot_incidence("origin", ax=axes[0])
+    reciprocal.plot_welfare(ax=axes[1])
+    sweep.plot(ax=axes[2])
     figure.savefig(sys.argv[2], dpi=120)
