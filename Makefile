@@ -3,13 +3,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 WORKERS ?= 2
 
-.PHONY: demo test test-slow lint docs
+.PHONY: demo test test-examples test-slow lint docs
 
 demo: $(VENV)/installed-library
 	$(BIN)/marketlab demo
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -n $(WORKERS) --dist loadfile --no-loadscope-reorder
+
+test-examples: $(VENV)/installed-dev
+	$(BIN)/pytest -n $(WORKERS) -m example
 
 test-slow: $(VENV)/installed-dev
 	$(BIN)/pytest -m slow
