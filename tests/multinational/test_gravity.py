@@ -27,7 +27,7 @@ from marketlab.numerics.iv import Variables
 BOTH = "exporter + importer"
 
 
-@pytest.fixture(params=["statsmodels", "pyfixest"])
+@pytest.fixture(params=["dummies", "pyfixest"])
 def path(request, monkeypatch):
     if request.param == "pyfixest":
         pytest.importorskip("pyfixest")

@@ -60,7 +60,7 @@ def read_sheet(
             )
         chosen = book.get_sheet_by_name(found[0])
         rows = chosen.to_python(skip_empty_area=False)
-        merged = getattr(chosen, "merged_cell_ranges", None) or ()
+        merged = chosen.merged_cell_ranges or ()
     first = [[_spelled(cell) for cell in row] for row in rows[: SEARCHED + (header or 0)]]
     top = find_header(first, expected, header)
     for (start, column), (end, last_column) in merged:

@@ -15,6 +15,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.indexes import PandasIndex
 
 from marketlab import errors
 from marketlab.model.formulas import StoredFormula
@@ -200,7 +201,7 @@ def _coordinates(stored: dict[Any, tuple[xr.Variable, pd.Index | None]]) -> xr.C
         variables[name] = variable
         if index is not None:
             dtype = variable.dtype if variable.dtype.kind in "OSU" else None
-            indexes[name] = xr.indexes.PandasIndex(index.rename(name), variable.dims[0], dtype)
+            indexes[name] = PandasIndex(index.rename(name), variable.dims[0], dtype)
             variables |= indexes[name].create_variables({name: variable})
     return xr.Coordinates(variables, indexes)
 
@@ -208,6 +209,11 @@ def _coordinates(stored: dict[Any, tuple[xr.Variable, pd.Index | None]]) -> xr.C
 def _timestamp(instant: np.datetime64, zone: Any) -> pd.Timestamp:
     time = pd.Timestamp(instant)
     return time if zone is None else time.tz_localize("UTC").tz_convert(zone)
+
+
+def _zoned(values: Array, zone: Any) -> Any:
+    # By name, so that pandas takes its own kind of zone: pytz's before pandas 3.
+    return pd.DatetimeIndex(values, tz="UTC").tz_convert(getattr(zone, "key", zone)).array
 
 
 BUILDERS: dict[str, Callable[..., Any]] = {
@@ -242,7 +248,7 @@ BUILDERS: dict[str, Callable[..., Any]] = {
     "masked": lambda values, mask: _MASKED.get(values.dtype.kind, pd.arrays.IntegerArray)(
         values, mask
     ),
-    "zoned": lambda values, zone: pd.DatetimeIndex(values, tz="UTC").tz_convert(zone).array,
+    "zoned": _zoned,
     "periods": lambda ordinals, freq: pd.arrays.PeriodArray(ordinals, pd.PeriodDtype(freq)),
     "intervals": pd.arrays.IntervalArray.from_arrays,
     "range index": lambda start, stop, step, name: pd.RangeIndex(start, stop, step, name=name),
