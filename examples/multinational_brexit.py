@@ -25,12 +25,12 @@ error = (model.calibration.elasticities - world.elasticities).abs().values.max()
 print(f"The elasticities are within {error:.0e} of the true ones.", end="\n\n")
 
 union = ml.multinational.Frictions(groups={"EU": ["c02", "c03", "c05", "c06", "c08"]})
-trade = union.on_trade(0.1, "UK", "EU")
-production = trade.on_production(0.1, "UK", "EU")
+trade = union.on_trade(0.1, "UK", "EU", reciprocal=True)
+production = trade.on_production(0.1, "UK", "EU", reciprocal=True)
 steps = {
     "Trade": trade,
     "And production": production,
-    "And fixed costs": production.on_fixed_costs(0.1, "UK", "EU"),
+    "And fixed costs": production.on_fixed_costs(0.1, "UK", "EU", reciprocal=True),
 }
 results = {name: ml.counterfactual(model, frictions=each) for name, each in steps.items()}
 changes = pd.DataFrame({name: each.to_frame().real_wage_change for name, each in results.items()})

@@ -48,7 +48,7 @@ def stored(cls):
 
 def members(prefix, cls):
     # Results come from functions. Only a constructor whose arguments are documented is offered.
-    offered = documented(cls, "Args") or issubclass(cls, ml.Conduct)
+    offered = "Args:" in (cls.__doc__ or "") or issubclass(cls, ml.Conduct) or cls is ml.Demand
     found = {prefix: arguments(cls) if offered else None}
     found |= {f"{prefix}.{name}": None for name in documented(cls, "Attributes") | stored(cls)}
     for base in cls.__mro__[::-1]:

@@ -161,7 +161,9 @@ def locations():
     world = ml.datasets.synthetic_multinationals(5)
     model = ml.multinational.LocationModel.calibrate(world.countries, world.pairs, "log(distance)")
     frictions = ml.multinational.Frictions(groups={"bloc": ["c02", "c03"]})
-    frictions = frictions.on_trade(0.1, "c01", "bloc").on_production(np.inf, "c04", "c05")
+    frictions = frictions.on_trade(0.1, "c01", "bloc", reciprocal=True).on_production(
+        np.inf, "c04", "c05", reciprocal=True
+    )
     schedule = ml.TariffSchedule().on_goods(0.05, importer="c01")
     result = ml.counterfactual(model, schedule, frictions=frictions)
     firm = result.before.firm("c01")

@@ -50,7 +50,7 @@ def test_results_are_labelled_in_the_order_given():
     assert region.projections.loc["c"].tolist() == [3, 3, False, False, True]
     found = region.data["studentised"].sel(a=2, b=4, c=3, moment="b low")
     assert found.item() == pytest.approx((4 - MEAN[1]) / ERROR[1])
-    assert region.moments["binds"].tolist() == [3, 3, 5, 5]
+    assert region.diagnostics["binds"].tolist() == [3, 3, 5, 5]
     assert "held fixed" in repr(region) and "<table>" in region._repr_html_()
 
 
@@ -67,7 +67,7 @@ def test_an_empty_set_is_explained_and_refined():
         region = inference.confidence_set(box, {"a": [-5, -1, 1.5, 4]})
     assert region.empty and region.points.empty and region.closest == {"a": 1.5}
     assert region.projections[["lower", "upper"]].isna().all(axis=None)
-    assert region.moments["rejects"].tolist() == [2, 2, 0, 0]
+    assert region.diagnostics["rejects"].tolist() == [2, 2, 0, 0]
     assert "is empty" in repr(region)
     assert region.refine().points["a"].tolist() == [0.25]
 

@@ -177,7 +177,7 @@ def test_separated_brands_and_a_home_that_separates():
     assert model.regressions["Brand entry"].separated >= len(first)
     assert "separated row" in repr(model)
     # Entry at home is free, so no ratio to it can be given. The other frictions stand.
-    frictions = model.frictions("c01")
+    frictions = model.pair_frictions("c01")
     assert frictions["brand_entry"].isnull().all()
     assert frictions["model_entry"].notnull().all()
     assert model.ad_valorem()["brand_entry"].isnull().all()

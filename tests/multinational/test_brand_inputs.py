@@ -84,7 +84,7 @@ def test_integer_ids(world, base):
     advantage = found.cost_advantage(1).sort_index()
     assert list(advantage.index) == list(range(1, 8))
     np.testing.assert_allclose(advantage, base.cost_advantage("c01").sort_index(), atol=1e-7)
-    assert list(found.frictions()["origin"].values) == list(range(1, 11))
+    assert list(found.pair_frictions()["origin"].values) == list(range(1, 11))
 
 
 def test_only_pairs_that_a_brand_could_use_are_needed(world, base):

@@ -82,7 +82,7 @@ def test_frictions_by_pair(world, model):
     def relative(economy, name):
         return economy.log_friction(name) - economy.log_friction(name)[1, 1]
 
-    found, equivalents = model.frictions("c02"), model.ad_valorem("c02")
+    found, equivalents = model.pair_frictions("c02"), model.ad_valorem("c02")
     true, parameters = world._economies[-1], model.parameters
     estimated = replace(
         true, frictions=parameters.frictions, headquarters_share=parameters.headquarters_share
@@ -105,7 +105,7 @@ def test_cost_advantages_are_near_the_truth(world, model):
 def test_the_equivalent_of_brand_entry_by_root_finding(world, model):
     """Once on the model's own estimates, and once with the true elasticities and entry rates."""
     economy, parameters = world._economies[-1], model.parameters
-    found, frictions = model.ad_valorem("c01")["brand_entry"].values, model.frictions("c01")
+    found, frictions = model.ad_valorem("c01")["brand_entry"].values, model.pair_frictions("c01")
 
     def cut(index, marketing, entry, eta, sd):
         def profit(log_cost):

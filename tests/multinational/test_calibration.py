@@ -131,7 +131,7 @@ def test_units_and_the_order_of_rows_change_nothing_real(world, model):
     pairs = pairs.assign(affiliate_sales=pairs.affiliate_sales / 1e3).drop(columns="trade")
     other = LocationModel.calibrate(countries, pairs, FORMULA, trade=trade)
     assert_recovered(other, model)
-    change = ml.multinational.Frictions().on_trade(0.1, "c02")
+    change = ml.multinational.Frictions().on_trade(0.1, "c02", reciprocal=True)
     results = (ml.counterfactual(each, frictions=change).to_frame() for each in (other, model))
     assert_allclose(*results, atol=1e-7)
 

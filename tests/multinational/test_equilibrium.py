@@ -253,9 +253,11 @@ def test_random_worlds_before_and_after_a_large_change(seed):
     count, change = (
         len(given["countries"]),
         [
-            none.on_trade(1, "a").on_production(1, "a").on_fixed_costs(3),
+            none.on_trade(1, "a", reciprocal=True)
+            .on_production(1, "a", reciprocal=True)
+            .on_fixed_costs(3),
             none.on_production(np.inf),
-            none.on_trade(np.inf, "a").on_production(np.inf, "a"),
+            none.on_trade(np.inf, "a", reciprocal=True).on_production(np.inf, "a", reciprocal=True),
             none.on_trade(-0.1).on_production(-0.03),
         ][seed // 2 % 4],
     )

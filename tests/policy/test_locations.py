@@ -10,7 +10,11 @@ from location_worlds import KINDS, confirm, primitives, solve
 from marketlab.multinational import Frictions, LocationModel
 
 UNION = Frictions(groups={"EU": ["b", "c"]})
-BREXIT = UNION.on_trade(0.1, "a", "EU").on_production(0.2, "a", "EU").on_fixed_costs(0.3, "a", "EU")
+BREXIT = (
+    UNION.on_trade(0.1, "a", "EU", reciprocal=True)
+    .on_production(0.2, "a", "EU", reciprocal=True)
+    .on_fixed_costs(0.3, "a", "EU", reciprocal=True)
+)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +47,7 @@ def test_three_frictions_between_groups(result):
 
 
 def test_changes_compound_and_may_run_one_way(model):
-    change = UNION.on_trade(0.1, "a", reciprocal=False).on_trade(0.2, "EU", "a")
+    change = UNION.on_trade(0.1, "a", reciprocal=False).on_trade(0.2, "EU", "a", reciprocal=True)
     given = primitives(1)
     given["trade_cost"][0, 1:] *= 1.1
     given["trade_cost"][[0, 0, 1, 2], [1, 2, 0, 0]] *= 1.2
@@ -57,7 +61,9 @@ def test_no_change_gives_no_change(model):
 
 @pytest.mark.parametrize("method", ["on_production", "on_fixed_costs"])
 def test_sanctions_close_every_plant(model, method):
-    result = ml.counterfactual(model, frictions=getattr(UNION, method)(np.inf, "a", "EU"))
+    result = ml.counterfactual(
+        model, frictions=getattr(UNION, method)(np.inf, "a", "EU", reciprocal=True)
+    )
     given = primitives(1)
     given["production_cost"][[0, 0, 1, 2], [1, 2, 0, 0]] = np.inf
     confirm(given, result.after)
@@ -66,7 +72,10 @@ def test_sanctions_close_every_plant(model, method):
 
 def test_an_isolated_country_loses_its_gains_from_openness(model):
     result = ml.counterfactual(
-        model, frictions=UNION.on_trade(np.inf, "d").on_production(np.inf, "d")
+        model,
+        frictions=UNION.on_trade(np.inf, "d", reciprocal=True).on_production(
+            np.inf, "d", reciprocal=True
+        ),
     )
     change = result.to_frame().loc["d"]
     assert 1 / (1 + change["real_wage_change"]) == pytest.approx(
@@ -95,9 +104,11 @@ def test_a_saved_result_takes_a_further_change(result, tmp_path):
     result.save(tmp_path / "result.nc")
     loaded = ml.load(tmp_path / "result.nc")
     assert repr(loaded) == repr(result)
-    undo = UNION.on_trade(1 / 1.1 - 1, "a", "EU").on_production(1 / 1.2 - 1, "a", "EU")
+    undo = UNION.on_trade(1 / 1.1 - 1, "a", "EU", reciprocal=True).on_production(
+        1 / 1.2 - 1, "a", "EU", reciprocal=True
+    )
     back = ml.counterfactual(
-        loaded.after.model, frictions=undo.on_fixed_costs(1 / 1.3 - 1, "a", "EU")
+        loaded.after.model, frictions=undo.on_fixed_costs(1 / 1.3 - 1, "a", "EU", reciprocal=True)
     )
     assert_allclose(back.after.to_frame(), result.before.to_frame(), 1e-7)
 
@@ -130,7 +141,7 @@ def test_a_rise_from_nothing_is_not_drawn_as_no_change():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"frictions": UNION.on_trade(0.1, "z")}, "z"),
+        ({"frictions": UNION.on_trade(0.1, "z", reciprocal=True)}, "z"),
         ({"frictions": 0.1}, "Expected Frictions"),
         ({"schedule": ml.TariffSchedule().on_parts(0.1, importer="a")}, "cannot take"),
         ({"schedule": ml.TariffSchedule().on_goods(0.1)}, "Name an importer"),
@@ -144,6 +155,6 @@ def test_bad_input(model, options, words):
 
 def test_changes_that_do_nothing_are_flagged(model):
     with pytest.warns(ml.DataWarning, match="crosses no border"):
-        ml.counterfactual(model, frictions=UNION.on_trade(0.1, "a", "a"))
+        ml.counterfactual(model, frictions=UNION.on_trade(0.1, "a", "a", reciprocal=True))
     with pytest.warns(ml.DataWarning, match="no fixed costs"):
         ml.counterfactual(LocationModel(**primitives(1, plant_cost=0.0)), frictions=BREXIT)

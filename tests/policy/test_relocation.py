@@ -334,7 +334,7 @@ def test_tables_and_plots_show_the_data(pair):
     price = held.data["price"].sel(stage="after", destination="C00", source="imported").values
     assert list(held.prices("C00").loc[("imported", "price"), "after"]) == list(price)
 
-    text = repr(held.summary("C01", market="C00", beside=moving))
+    text = repr(held.summary("C01", destination="C00", beside=moving))
     row = next(line for line in text.splitlines() if line.startswith("sourcing share"))
     shares = [each.data["sourcing_share"].sel(destination="C00", origin="C01") for each in pair]
     shown = [float(cell.strip("[],")) for cell in row.split()[3:]]

@@ -40,11 +40,11 @@ def test_the_papers_three_scenarios(frame, through, dutiable):
     result = ml.counterfactual(supply, c3)
     spent = (result.data.production_cost * result.data.quantity).values
     before_duty = 0.71 * np.where(imported, 1 - mu, mu) * spent * (1 + 0.25 * through) / 1.25
-    assert result.revenue.loc["parts", "all"] == pytest.approx(0.25 * before_duty.sum())
-    assert result.revenue.loc["parts", "domestic"] == pytest.approx(
+    assert result.duties.loc["parts", "all"] == pytest.approx(0.25 * before_duty.sum())
+    assert result.duties.loc["parts", "domestic"] == pytest.approx(
         0.25 * before_duty[~imported].sum()
     )
-    assert result.revenue["all"].sum() == pytest.approx(result.welfare["tariff_revenue"])
+    assert result.duties["all"].sum() == pytest.approx(result.welfare["tariff_revenue"])
 
 
 def test_groups_exemptions_and_products(frame):

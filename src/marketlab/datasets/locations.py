@@ -19,7 +19,7 @@ _ELASTICITIES = pd.DataFrame(
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Multinationals:
+class SyntheticMultinationals:
     """What `synthetic_multinationals` returns.
 
     Attributes:
@@ -42,7 +42,7 @@ def synthetic_multinationals(
     sourcing_elasticity: float = 4.5,
     fixed_costs: bool = True,
     seed: int = 0,
-) -> Multinationals:
+) -> SyntheticMultinationals:
     """Return made-up data from the equilibrium of a `multinational.LocationModel`, and the model.
 
     The demand elasticity is 4. Frictions rise with distance about as in Arkolakis, Eckert and Shi
@@ -88,7 +88,9 @@ def synthetic_multinationals(
     index = pd.MultiIndex.from_product([names] * 2, names=["origin", "destination"])
     pairs = pd.DataFrame({name: 1.0 * each.ravel() for name, each in matrices.items()}, index)
     observed = table[["labour"]].join(data[["wage", "survival", "entrants"]].to_dataframe())
-    return Multinationals(observed.reset_index(), pairs.reset_index(), model, _ELASTICITIES.copy())
+    return SyntheticMultinationals(
+        observed.reset_index(), pairs.reset_index(), model, _ELASTICITIES.copy()
+    )
 
 
 def _with_entry_everywhere(model: LocationModel, entrants: Array) -> LocationModel:

@@ -16,7 +16,7 @@ _SHOCK_SD = 0.3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class World:
+class SyntheticPlants:
     """What `synthetic_plants` returns.
 
     Attributes:
@@ -34,7 +34,7 @@ class World:
 
 def synthetic_plants(
     firms: int = 30, products: int = 150, origins: int = 6, destinations: int = 12, *, seed: int = 0
-) -> World:
+) -> SyntheticPlants:
     """Return made-up sales at a Nash equilibrium of a plant-location game, and the game.
 
     Prices are in $ thousand and quantities in thousands, so fixed costs are in $ million. The
@@ -75,7 +75,7 @@ def synthetic_plants(
     table = xr.merge([data[columns], outcome[["source", "price", "quantity"]].drop_vars("firm")])
     frame = table.to_dataframe(["product", "destination"]).query("quantity > 0").reset_index()
     frame = frame.rename(columns={"product": "model", "source": "origin", "size": "buyers"})
-    return World(frame, pairs, game, dict(_FIXED_COSTS))
+    return SyntheticPlants(frame, pairs, game, dict(_FIXED_COSTS))
 
 
 def _equilibrium(game: PlantLocationGame, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -20,7 +20,7 @@ _MOST_PRODUCTS, _BELIEFS = 4, 100
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Portfolios:
+class SyntheticPortfolios:
     """What `synthetic_portfolios` returns.
 
     Attributes:
@@ -40,7 +40,7 @@ class Portfolios:
 
 def synthetic_portfolios(
     firms: int = 80, products: int = 3, markets: int = 6, *, seed: int = 0
-) -> Portfolios:
+) -> SyntheticPortfolios:
     """Return made-up sales from a Bayesian Nash equilibrium of a portfolio game, and the game.
 
     Prices are in $ thousand and quantities in thousands, so fixed costs are in $ million. Firms'
@@ -86,7 +86,7 @@ class Setting:
         supply = Supply.calibrate(Logit(market, _PRICE_COEFFICIENT), Bertrand())
         return PortfolioGame(supply, self._cells, shock_covariance=_COVARIANCE)
 
-    def observe(self, rng: np.random.Generator) -> Portfolios:
+    def observe(self, rng: np.random.Generator) -> SyntheticPortfolios:
         developed, sold = self._strategies.play(rng)
         if not sold.any(axis=0).all():
             raise SpecificationError("Nothing is sold in some country. Use more firms.")
@@ -98,7 +98,9 @@ class Setting:
         sales = cells[sold.T.ravel()].reset_index(drop=True)
         potential = cells.loc[: len(sold) - 1, ["product", "firm", "origin", "hp"]]
         names = potential["product"][developed].tolist()
-        return Portfolios(sales, potential, names, self._game_on(sales), dict(_FIXED_COSTS))
+        return SyntheticPortfolios(
+            sales, potential, names, self._game_on(sales), dict(_FIXED_COSTS)
+        )
 
 
 def _primitives(rng: np.random.Generator, firms: int, each: int, markets: int) -> pd.DataFrame:

@@ -92,7 +92,7 @@ class ConfidenceSet(Saveable, Summarised):
         return self._grid.point(self._closest())
 
     @property
-    def moments(self) -> pd.DataFrame:
+    def diagnostics(self) -> pd.DataFrame:
         """What each moment does.
 
         `binds` counts the accepted points at which it is selected, and `rejects` the rejected

@@ -26,7 +26,7 @@ def cautions(region: "ConfidenceSet") -> list[str]:
     """Say what would make the set misleading if it were reported as it stands."""
     found = []
     if region.empty:
-        ratios = region.moments["at_closest"].sort_values()
+        ratios = region.diagnostics["at_closest"].sort_values()
         found.append(
             f"The confidence set is empty. The least rejected point is {describe(region.closest)}, "
             f"where these moments are negative, worst first: {listing(ratios.index[ratios < 0])}. "
@@ -50,7 +50,7 @@ def cautions(region: "ConfidenceSet") -> list[str]:
 
 
 def summarise(region: "ConfidenceSet") -> Summary:
-    test, moments = region._test, region.moments
+    test, moments = region._test, region.diagnostics
     draws = "" if test.method == "self-normalised" else f", {test.bootstraps:,} draws"
     clusters = f" in {test.clusters.count:,} clusters" if test.clusters.labelled else ""
     account = (
@@ -66,7 +66,7 @@ def summarise(region: "ConfidenceSet") -> Summary:
     if len(constant):
         notes.append(f"Ignored, as never negative and without variance: {listing(constant)}.")
     if len(moments) > MOST_MOMENTS:
-        notes.append(f"The {MOST_MOMENTS} that reject most are shown; .moments has them all.")
+        notes.append(f"The {MOST_MOMENTS} that reject most are shown; .diagnostics has them all.")
         moments = moments.sort_values(["rejects", "at_closest"], ascending=[False, True])
     shown = moments.head(MOST_MOMENTS).rename(columns={"at_closest": "at closest"})
     few = VERY_FEW <= test.clusters.effective < FEW

@@ -205,18 +205,18 @@ class TariffSchedule(Saveable, Summarised):
         return self._with(*self._rules, rule)
 
     @classmethod
-    def from_frame(cls, table: pd.DataFrame, **settings: Any) -> "TariffSchedule":
+    def from_frame(cls, frame: pd.DataFrame, **settings: Any) -> "TariffSchedule":
         """Build a schedule from a table with one tariff a row.
 
         Args:
-            table: Has a column `rate` or `per_unit`, and any of `kind` ("goods" or "parts"),
+            frame: Has a column `rate` or `per_unit`, and any of `kind` ("goods" or "parts"),
                 `importer`, `exporter`, `product`, `base`, `base_share`, `content`, `replace` and
                 `reciprocal`. Any other column is a condition on the Market's column of that name.
                 An empty cell takes the default.
             **settings: The arguments of `TariffSchedule`.
         """
         schedule = cls(**settings)
-        for label, method, keywords in read_rules(table):
+        for label, method, keywords in read_rules(frame):
             try:
                 schedule = getattr(schedule, method)(**keywords)
             except SpecificationError as error:

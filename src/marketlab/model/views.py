@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 
 
 class _View(Summarised):
+    """Some of a Market's rows.
+
+    Attributes:
+        name: Its label in the data.
+    """
+
     _role: ClassVar[str]
 
     def __init__(self, market: "Market", name: Any) -> None:

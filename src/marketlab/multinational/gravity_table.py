@@ -24,7 +24,7 @@ from marketlab.numerics.iv import Variables
 
 
 def gravity(
-    table: pd.DataFrame,
+    frame: pd.DataFrame,
     outcome: str,
     formula: str,
     *,
@@ -38,7 +38,7 @@ def gravity(
     of effects, more than two million rows times levels need the `gravity` extra.
 
     Args:
-        table: One row for each flow.
+        frame: One row for each flow.
         outcome: The column of flows, in levels and in any unit.
         formula: The regressors, such as "log(distance) + border". There is an intercept unless
             effects are absorbed.
@@ -52,29 +52,29 @@ def gravity(
 
     Example:
         >>> import pandas as pd
-        >>> table = pd.DataFrame({"flow": [120, 80, 0, 20, 40], "distance": [1, 1, 5, 5, 5]})
-        >>> fit = ml.multinational.gravity(table, "flow", "log(distance)")
+        >>> frame = pd.DataFrame({"flow": [120, 80, 0, 20, 40], "distance": [1, 1, 5, 5, 5]})
+        >>> fit = ml.multinational.gravity(frame, "flow", "log(distance)")
         >>> print(f"{fit.coefficients['log(distance)']:.2f}")
         -1.00
     """
-    if not isinstance(table, pd.DataFrame):
-        raise DataError(f"table must be a pandas DataFrame, not {type(table).__name__}.")
-    if not len(table):
+    if not isinstance(frame, pd.DataFrame):
+        raise DataError(f"frame must be a pandas DataFrame, not {type(frame).__name__}.")
+    if not len(frame):
         raise DataError("The table has no rows.")
-    flows = as_floats(_column(table, outcome))
-    require(table.index, outcome, ~np.isfinite(flows))
+    flows = as_floats(_column(frame, outcome))
+    require(frame.index, outcome, ~np.isfinite(flows))
     if (flows < 0).any():
         raise DataError(
-            f"{outcome!r} is negative in {name_rows(table.index, flows < 0)}. "
+            f"{outcome!r} is negative in {name_rows(frame.index, flows < 0)}. "
             "PPML takes flows in levels, not in logs."
         )
-    regressors, gaps = evaluate(formula or "1", lambda name: _column(table, name), table.index)
+    regressors, gaps = evaluate(formula or "1", lambda name: _column(frame, name), frame.index)
     for name, rows in gaps.items():
-        require(table.index, name, rows)
-    effects = _read_groups(table, "absorb", absorb)
+        require(frame.index, name, rows)
+    effects = _read_groups(frame, "absorb", absorb)
     if effects and regressors.names[:1] == (INTERCEPT,):
         regressors = Variables(regressors.names[1:], regressors.values[1:])
-    clusters = list(_read_groups(table, "cluster", cluster).values())
+    clusters = list(_read_groups(frame, "cluster", cluster).values())
     if len(clusters) > 1:
         raise SpecificationError(
             f'Errors are clustered one way, by a column or by "a:b", not by {cluster!r}.'
@@ -82,31 +82,31 @@ def gravity(
     return poisson(flows, regressors, effects, *clusters, title=f"Gravity: {outcome}")
 
 
-def _column(table: pd.DataFrame, name: str) -> pd.Series:
-    if not isinstance(name, str) or name not in table.columns:
+def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+    if not isinstance(name, str) or name not in frame.columns:
         raise UnknownLabelError(
-            f"The table has no column {name!r}. It has {listing(table.columns, 20)}."
+            f"The table has no column {name!r}. It has {listing(frame.columns, 20)}."
         )
-    if isinstance(table[name], pd.DataFrame):
+    if isinstance(frame[name], pd.DataFrame):
         raise DataError(f"The table has several columns called {name!r}. Keep one.")
-    return table[name]
+    return frame[name]
 
 
-def _read_groups(table: pd.DataFrame, keyword: str, entries: Effects) -> dict[str, Groups]:
+def _read_groups(frame: pd.DataFrame, keyword: str, entries: Effects) -> dict[str, Groups]:
     """Read "a", "a + b", "a:b" or a list of these."""
 
     def groups(name: str) -> Groups:
-        if name not in table.columns:
+        if name not in frame.columns:
             name = re.sub(r"^C\((.*)\)$", r"\1", name.strip()).strip("`")
-        labelled = Labelled.from_values(_column(table, name), name)
-        require(table.index, name, labelled.ids < 0)
+        labelled = Labelled.from_values(_column(frame, name), name)
+        require(frame.index, name, labelled.ids < 0)
         return Groups.of(labelled.ids)
 
     sets = {}
     for entry in [] if entries is None else as_list(entries):
         if not isinstance(entry, str):
             raise SpecificationError(f"{keyword} names columns, but it was given {entry!r}.")
-        for term in [entry] if entry in table.columns else entry.split("+"):
-            names = [term] if term in table.columns else term.split(":")
+        for term in [entry] if entry in frame.columns else entry.split("+"):
+            names = [term] if term in frame.columns else term.split(":")
             sets[term.strip()] = reduce(Groups.cross, map(groups, names))
     return sets

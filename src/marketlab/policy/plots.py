@@ -49,6 +49,7 @@ def welfare(result: "Counterfactual", ax: "Axes | None") -> "Axes":
         ax.barh(places + offset, values, height, color=colour(k), label=plain(name))
     ax.set_yticks(places, frame.index)
     ax.invert_yaxis()
+    ax.locator_params(axis="x", nbins=6)
     ax.axvline(0, color="0.3", linewidth=0.8)
     ax.set(xlabel=f"Change ({tables.MONEY})", title="Welfare")
     if len(frame.columns) > 1:

@@ -117,7 +117,7 @@ class Counterfactual(Saveable, Summarised):
         return welfare.account(self, domestic=True)
 
     @property
-    def revenue(self) -> pd.DataFrame:
+    def duties(self) -> pd.DataFrame:
         """The change in tariff revenue on goods and on parts, for all governments and for home.
 
         It is in price times quantity.

@@ -185,7 +185,7 @@ class BrandModel(Saveable, Summarised):
         )
         return data if self.parameters.segments else data.isel(segment=0, drop=True)
 
-    def frictions(self, reference: Any = None) -> xr.Dataset:
+    def pair_frictions(self, reference: Any = None) -> xr.Dataset:
         """Return the five frictions by `origin` and `destination`, tariffs included.
 
         Each is a factor, where 1 is as within the reference country. `trade` runs from assembly to
@@ -199,10 +199,10 @@ class BrandModel(Saveable, Summarised):
         return self._by_pair(np.exp(self._relative(reference)))
 
     def ad_valorem(self, reference: Any = None) -> xr.Dataset:
-        """Return `frictions` as equivalent fractions of delivered cost (section 5.2).
+        """Return `pair_frictions` as equivalent fractions of delivered cost (section 5.2).
 
         For the two fixed costs, it is the cut in cost that would offset them. That of brand entry
-        is the median over a country's brands. `reference` is as in `frictions`.
+        is the median over a country's brands. `reference` is as in `pair_frictions`.
         """
         logs, layout, expected = self._relative(reference), self._layout, self._fitted("").expected
         homes, values = self.sales._headquarters[layout.brands], np.expm1(logs)

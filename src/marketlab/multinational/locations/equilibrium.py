@@ -67,8 +67,8 @@ class LocationEquilibrium(Saveable, Summarised):
     def data(self) -> xr.Dataset:
         """The flows between countries, and the figures of each. Money is in the units of the wage.
 
-        `flows` by headquarters, location and destination, and their sums `trade` and
-        `affiliate_sales`. `affiliates` is the mass of plants by headquarters and location. By
+        `flows` by headquarters, origin and destination, and their sums `trade` and
+        `affiliate_sales`. `affiliates` is the mass of plants by headquarters and origin. By
         country there are `wage`, `price_index`, `real_wage`, `real_income` (for each worker, with
         any `tariff_revenue`), `spending`, `entrants`, the productivity `cutoff` below which they do
         not produce, and the `survival` rate above it.

@@ -36,7 +36,7 @@ class FirmProblem(Saveable, Summarised):
     Args:
         costs: The delivered cost from each location, a row, to each destination, a column. It is
             infinite where there is no route.
-        fixed_costs: Each location's, in the units of profit, or infinity where the firm cannot go.
+        fixed_cost: Each location's, in the units of profit, or infinity where the firm cannot go.
         size: Each destination's size, which multiplies demand.
         price_index: Each destination's. With r the price over it, to the power of minus the demand
             elasticity, the firm sells `size * r` under CES and `size * (r - 1)` under Pollak.
@@ -46,7 +46,7 @@ class FirmProblem(Saveable, Summarised):
 
     Example:
         >>> costs = [[1, 2], [2, 1]]  # each of two locations is cheap for one destination
-        >>> firm = ml.multinational.FirmProblem(costs, fixed_costs=[0.1, 0.5])
+        >>> firm = ml.multinational.FirmProblem(costs, fixed_cost=[0.1, 0.5])
         >>> firm.solve(productivity=1.2).chosen.tolist()
         [True, False]
         >>> firm.solve(productivity=2).chosen.tolist()
@@ -56,7 +56,7 @@ class FirmProblem(Saveable, Summarised):
     def __init__(
         self,
         costs: Any,
-        fixed_costs: Any,
+        fixed_cost: Any,
         size: Any = 1.0,
         price_index: Any = 1.0,
         *,
@@ -77,7 +77,7 @@ class FirmProblem(Saveable, Summarised):
         if table.empty or table.index.has_duplicates or not (table.values > 0).all():
             raise DataError("costs needs one row a location, and every cell positive.")
         self._costs = table.copy()
-        self._fixed = _vector("fixed_costs", fixed_costs, table.index)
+        self._fixed = _vector("fixed_cost", fixed_cost, table.index)
         size, index = (
             _vector(*each, table.columns) for each in (("size", size), ("price_index", price_index))
         )

@@ -41,7 +41,7 @@ class Frictions(Changes):
         >>> import pandas as pd
         >>> countries = pd.DataFrame({"labour": [100, 100]}, ["a", "b"])
         >>> model = ml.multinational.LocationModel(countries, trade_cost=1.6, production_cost=1.3)
-        >>> dearer = ml.multinational.Frictions().on_trade(0.1, "a", "b")
+        >>> dearer = ml.multinational.Frictions().on_trade(0.1, "a", "b", reciprocal=True)
         >>> result = ml.counterfactual(model, frictions=dearer)
         >>> result.to_frame()["real_wage_change"].round(3).to_dict()
         {'a': -0.013, 'b': -0.013}
@@ -51,11 +51,17 @@ class Frictions(Changes):
 
     def _with(self, kind: str, rate: float, ends: tuple[Any, Any], reciprocal: bool) -> "Frictions":
         rate = np.inf if rate == np.inf else tariff_rate(rate)
-        origins, destinations = map(labels, ("origins", "destinations"), ends)
+        names = ("origins", "destinations") if kind == "trade_cost" else ("headquarters", "origins")
+        origins, destinations = map(labels, names, ends)
         return self._adding(FrictionChange(kind, rate, origins, destinations, bool(reciprocal)))
 
     def on_trade(
-        self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
+        self,
+        rate: float,
+        origins: Any = None,
+        destinations: Any = None,
+        *,
+        reciprocal: bool = False,
     ) -> "Frictions":
         """Change the iceberg cost of shipping goods. It raises no revenue.
 
@@ -68,22 +74,33 @@ class Frictions(Changes):
         return self._with("trade_cost", rate, (origins, destinations), reciprocal)
 
     def on_production(
-        self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
+        self,
+        rate: float,
+        headquarters: Any = None,
+        origins: Any = None,
+        *,
+        reciprocal: bool = False,
     ) -> "Frictions":
-        """Change the marginal cost to firms from `origins` of producing in `destinations`.
+        """Change the marginal cost of producing abroad.
 
-        The arguments are those of `on_trade`.
+        Args:
+            rate: The proportional change: 0.1 is 10%, and infinity closes the route.
+            headquarters: The countries or groups whose firms bear it. By default, all.
+            origins: Those in which they produce. By default, all.
+            reciprocal: Whether it applies in the other direction too.
         """
-        return self._with("production_cost", rate, (origins, destinations), reciprocal)
+        return self._with("production_cost", rate, (headquarters, origins), reciprocal)
 
     def on_fixed_costs(
-        self, rate: float, origins: Any = None, destinations: Any = None, *, reciprocal: bool = True
+        self,
+        rate: float,
+        headquarters: Any = None,
+        origins: Any = None,
+        *,
+        reciprocal: bool = False,
     ) -> "Frictions":
-        """Change the fixed cost to firms from `origins` of a plant in `destinations`.
-
-        The arguments are those of `on_trade`.
-        """
-        return self._with("fixed_cost", rate, (origins, destinations), reciprocal)
+        """Change the fixed cost of a plant abroad. The arguments are those of `on_production`."""
+        return self._with("fixed_cost", rate, (headquarters, origins), reciprocal)
 
     def _factors(self, countries: Countries) -> dict[str, Array]:
         factors = {kind: np.ones((countries.count,) * 2) for kind in KINDS}

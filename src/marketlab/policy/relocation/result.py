@@ -130,7 +130,7 @@ class PlantCounterfactual(Saveable, Summarised):
         country: Any = None,
         *,
         households: float | None = None,
-        market: Any = None,
+        destination: Any = None,
         beside: "PlantCounterfactual | None" = None,
     ) -> Summary:
         """Return Tables 8 and 9 of Castro-Vincenzi et al. (2026) for one country.
@@ -138,18 +138,20 @@ class PlantCounterfactual(Saveable, Summarised):
         Args:
             country: By default the game's home or, without one, an overview of those most affected.
             households: As in `to_frame`.
-            market: The destination whose products and prices are shown, with the share of them
+            destination: The one whose products and prices are shown, with the share of them
                 that the country makes, as in Table 12. By default, the country itself.
             beside: The same counterfactual with the other choice of `relocation`, to show with it.
         """
         results = self._columns(beside)
-        chosen = (country, households, market, beside, self.model.game.home)
+        chosen = (country, households, destination, beside, self.model.game.home)
         if all(each is None for each in chosen):
             tables = [views.overview(self.to_frame())]
         else:
             country = self._country(country)
             place = self._find(
-                "destination", country if market is None else market, market is not None
+                "destination",
+                country if destination is None else destination,
+                destination is not None,
             )
             origin = self._find("origin", country, False)
             money = {k: r.to_frame(country, households=households) for k, r in results.items()}
