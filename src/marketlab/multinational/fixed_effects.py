@@ -81,11 +81,14 @@ class FixedEffects:
         return dense[orthonormalise(dense.copy(), np.linalg.norm(dense, axis=1))[2]].T
 
     def _with_dummies(self, variables: Array, weights: Array) -> Array:
+        from statsmodels.regression.linear_model import WLS
+
         # Equal weighted lengths keep a small country's dummy from looking like rounding error.
         dummies = self._full_rank / np.sqrt(weights @ self._full_rank)
-        roots = np.sqrt(weights)
-        levels = np.linalg.pinv(dummies * roots[:, None]) @ (variables * roots).T
-        return variables - (dummies @ levels).T
+        model = WLS(variables[0], dummies, weights, hasconst=False)
+        model.fit()
+        # WLS takes one outcome, but the pseudo-inverse from its fit serves them all.
+        return variables - (dummies @ (model.pinv_wexog @ model.whiten(variables.T))).T
 
     def _with_pyfixest(self, variables: Array, weights: Array) -> Array:
         try:
