@@ -1,12 +1,13 @@
 """The study behind `marketlab demo`: four conducts and a 25% tariff, on Petrin's cars."""
 
+import warnings
 from pathlib import Path
 
 from marketlab.conduct.base import Conduct
 from marketlab.conduct.oligopoly import Bertrand, Cournot, Mixed
 from marketlab.datasets.cars import petrin_demand
 from marketlab.display.summary import Summarised, Summary
-from marketlab.errors import listing
+from marketlab.errors import ExtrapolationWarning, listing
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.policy import tables
 from marketlab.policy.counterfactual import counterfactual
@@ -46,7 +47,9 @@ def run(figure: Path) -> tuple[list[Summary], list[str | Summarised]]:
     cost = LogCost(SHIFTERS, absorb="firm_ids", scale=True)
     test = compare_conduct(petrin_demand(), MODELS, cost, INSTRUMENTS, cluster="clustering_ids")
     tariff = TariffSchedule().on_goods(0.25, importer="US")
-    result = counterfactual(test.best, tariff, markets=[1993])
+    # The warning is printed below, beside the numbers that it is about.
+    with warnings.catch_warnings(action="ignore", category=ExtrapolationWarning):
+        result = counterfactual(test.best, tariff, markets=[1993])
     _draw(result, figure)
     conclusion = _conclusion(test, result)
     printed = [
@@ -57,6 +60,7 @@ def run(figure: Path) -> tuple[list[Summary], list[str | Summarised]]:
             tables.incidence_table(result),
             tables.welfare_table(result, "$ million, at constant prices"),
             tables.solver_sentence(result),
+            *(f"Warning: {message}" for message in result.warnings),
         ),
         Summary("Conclusion", conclusion),
     ]
