@@ -95,7 +95,22 @@ def test_specifications(cars, formula, instruments, message):
         ml.Logit.fit(market, formula, instruments=instruments)
 
 
+def test_a_weak_first_stage_heads_the_report(cars, tmp_path):
+    # An instrument that is almost all noise, and whose noise is orthogonal to the regression.
+    known = np.c_[np.ones(len(cars)), cars.prices, cars.odds]
+    noise = np.random.default_rng(0).normal(size=len(cars))
+    noise -= known @ np.linalg.lstsq(known, noise, rcond=None)[0]
+    market = ml.Market.from_frame(cars.assign(faint=noise + 0.002 * cars.prices))
+    weak = ml.Logit.fit(market, instruments="faint")
+    (message,) = weak.warnings
+    assert "price" in message and "weak" in message
+    ml.write_report(tmp_path / "study.html", weak)
+    assert f"Section 1. {message}" in (tmp_path / "study.html").read_text(encoding="utf-8")
+    assert ml.Logit.fit(market, instruments=INSTRUMENTS).warnings == ()
+    assert ml.Logit(market, -0.1).warnings == ()
+
+
 def test_a_positive_estimate_is_refused(cars):
     market = ml.Market.from_frame(cars.assign(prices=100 - cars.prices))
-    with pytest.raises(ml.SpecificationError, match="slope upward"):
+    with pytest.raises(ml.SpecificationError, match=r"slope upward.*price_coefficient="):
         ml.Logit.fit(market, "hpwt", instruments=INSTRUMENTS)

@@ -72,6 +72,11 @@ def test_an_empty_set_is_explained_and_refined():
     assert region.refine().points["a"].tolist() == [0.25]
 
 
+def test_moments_with_commas_are_quoted():
+    with pytest.warns(InferenceWarning, match='worst first: "lower, bin 1"'):
+        inference.confidence_set(lambda a: box(a).assign(**{"lower, bin 1": -1}), {"a": [0.5]})
+
+
 def test_the_closest_point_when_a_constant_rejects_everywhere():
     with pytest.warns(InferenceWarning, match="worst first: never"):
         region = inference.confidence_set(lambda a: box(a).assign(never=-1), {"a": [-3, 0.5, 3]})

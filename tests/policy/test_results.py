@@ -250,6 +250,7 @@ def test_the_sweep_finds_the_best_rates(market):
 
 
 def test_plots_show_the_results(result):
+    assert result.plot_incidence("origin").get_legend().get_frame_on()
     assert sum(
         len(points.get_offsets()) for points in result.plot_incidence("origin").collections
     ) == len(result.to_frame())

@@ -100,3 +100,12 @@ def test_pyblp_estimates_carry_their_error():
     )
     pd.testing.assert_frame_equal(theirs.to_frame(), ours.to_frame(), rtol=1e-4)
     assert "independent" not in repr(ours)
+
+
+def test_key_figures_print_as_words_and_names_as_given():
+    result = ml.counterfactual(estimate(synthetic(0)), TARIFF, 2000)
+    figures = result.uncertainty()
+    assert "consumer surplus" in str(figures) and "fractions" in str(figures)
+    assert "consumer_surplus" in figures.to_frame().index
+    named = str(result.uncertainty(lambda r: {"firm_a": r.welfare["profit"]}))
+    assert "firm_a" in named and "fractions" not in named

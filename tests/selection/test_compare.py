@@ -125,6 +125,16 @@ def test_negative_costs_name_the_model_and_leave_every_regression(frame):
     assert {supply.regression.dropped for supply in test.supplies.values()} == {1}
 
 
+def test_a_later_models_negative_costs_are_all_counted(frame):
+    frame.loc[:2, "prices"] = [1.0, 2.0, 2.0]
+    models = {"low": ml.ConstantMarkup(1.5), "high": ml.ConstantMarkup(2.1)}
+    with pytest.warns(ml.DataWarning) as caught:
+        run(frame, models=models, negative_costs="drop")
+    first, second = (str(each.message) for each in caught)
+    assert "Left 1 row" in first and "already" not in first
+    assert "Left 2 rows" in second and "1 row already left out" in second
+
+
 def test_equal_costs_given_separately_give_the_same_statistics(frame):
     apart = {
         name: (c, ml.LogCost("x", absorb="firm_ids", scale=True)) for name, c in CONDUCTS.items()

@@ -50,7 +50,7 @@ def test_negative_costs(frame):
     demand, name = ml.Logit(market_of(frame), -0.5), f"{frame.product_ids[4]} in 2000"
     arguments = (demand, ml.Cournot(), ml.LogCost("x"))
     cost = frame.prices - ml.Cournot().markups(demand).values
-    with pytest.raises(ml.DataError, match=rf"Cournot\(\).*{name}.*negative_costs"):
+    with pytest.raises(ml.DataError, match=rf"Cournot\(\).*{name}.*negative_costs.*Supply.fit"):
         ml.Supply.fit(*arguments)
     with pytest.warns(ml.DataWarning, match="Left 1 row out"):
         dropped = ml.Supply.fit(*arguments, negative_costs="drop").regression
@@ -69,7 +69,7 @@ def test_negative_costs(frame):
         ml.Supply.calibrate(demand, ml.Cournot(), -0.05)
     with pytest.warns(ml.DataWarning, match=name):
         supply = ml.Supply.calibrate(demand, ml.Cournot(), -0.05, negative_costs="keep")
-    with pytest.warns(ml.EquilibriumWarning, match="zero or less"):
+    with pytest.warns(ml.EquilibriumWarning, match="zero or less.*subsidy"):
         result = ml.counterfactual(supply, ml.TariffSchedule().on_goods(0.1))
     assert result.data.production_cost[4] == cost[4]
 

@@ -38,6 +38,11 @@ class LogitFamily(BuiltInDemand):
         """The demand regression, or None if the parameters were given."""
         return self._regression
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What to know before using the numbers: any weak first stage."""
+        return () if self._regression is None else self._regression._strength_notes(only_weak=True)
+
     @cached_property
     def _mean_utility(self) -> Array:
         """Berry's (1994) inversion."""
@@ -233,6 +238,7 @@ def _regress(
             f"The estimated price coefficient is {fit.slopes[0]:.3g} (standard error "
             f"{regression.standard_errors.iloc[0]:.2g}, first-stage F "
             f"{regression.first_stage_f.iloc[0]:.1f}), so demand would slope upward. The "
-            "instruments are weak or invalid."
+            "instruments are weak or invalid. Try others, or other fixed effects, or give a "
+            "published estimate, as in Logit(market, price_coefficient=...)."
         )
     return regression

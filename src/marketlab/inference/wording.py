@@ -27,9 +27,13 @@ def cautions(region: "ConfidenceSet") -> list[str]:
     found = []
     if region.empty:
         ratios = region.diagnostics["at_closest"].sort_values()
+        # A moment's name can hold a comma, as "entry lower, bin 2" does.
+        negative = listing(
+            f'"{name}"' if "," in str(name) else name for name in ratios.index[ratios < 0]
+        )
         found.append(
             f"The confidence set is empty. The least rejected point is {describe(region.closest)}, "
-            f"where these moments are negative, worst first: {listing(ratios.index[ratios < 0])}. "
+            f"where these moments are negative, worst first: {negative}. "
             "The set may lie between grid points (try refine()) or beyond them, or the model may "
             "be misspecified."
         )

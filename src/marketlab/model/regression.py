@@ -90,9 +90,11 @@ class Regression(Saveable, Summarised):
             title, frame, {"z": ".2f"}, (*notes, *self._strength_notes(), *self._sample.notes)
         )
 
-    def _strength_notes(self) -> tuple[str, ...]:
+    def _strength_notes(self, *, only_weak: bool = False) -> tuple[str, ...]:
         notes = []
         for name, value in self.first_stage_f.items():
+            if only_weak and value >= _WEAK_FIRST_STAGE:
+                continue
             verdict = ", which is weak" if value < _WEAK_FIRST_STAGE else ""
             shown = "undefined with so few clusters" if np.isnan(value) else f"{value:,.1f}"
             notes.append(f"The first-stage F for {name} is {shown}{verdict}.")

@@ -52,13 +52,15 @@ class Sample:
 
     def exclude(self, flags: Array, reason: str) -> None:
         leaving = flags & self.used
+        already = int((flags & ~self.used).sum())
         self.used &= ~flags
         if not self.used.any():
             raise DataError(f"No row is left for the regression: {reason}.")
         if leaving.any():
+            others = f" That also holds in {counted(already, 'row')} already left out."
             self.note(
                 f"Left {counted(int(leaving.sum()), 'row')} out of the regression, but not out of "
-                f"demand: {reason}."
+                f"demand: {reason}.{others if already else ''}"
             )
 
     def require(self, name: str, gaps: Array) -> None:

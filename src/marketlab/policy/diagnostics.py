@@ -62,7 +62,8 @@ def cautions(lineup: Lineup, equilibrium: Equilibrium) -> list[str]:
         )
     if (negative := (products["cost"] <= 0) & (products["share"] > 0)).any():
         notes.append(
-            f"Marginal cost is zero or less in {lineup.name(negative)}, so any duty on it is too."
+            f"Marginal cost is zero or less in {lineup.name(negative)}, so a duty on cost is zero "
+            "or a subsidy there. Demand may be too inelastic for this conduct."
         )
     return notes
 

@@ -36,7 +36,8 @@ def incidence(result: "Counterfactual", groups: Labelled, ax: "Axes | None") -> 
         f"; {exits} exits not shown)" if exits else ")"
     )
     ax.set(xlabel="Baseline price", ylabel="Change in price (%)", title=title)
-    for marker in ax.legend(handles, names, frameon=False).legend_handles:
+    # Without a frame, the legend's dots look like products.
+    for marker in ax.legend(handles, names, frameon=True).legend_handles:
         marker.set_sizes([40])  # type: ignore[union-attr]
     return ax
 

@@ -62,7 +62,11 @@ class Uncertainty(Saveable, Summarised):
     def summary(self) -> Summary:
         frame = self._table.rename(columns={"standard_error": "standard error"})
         title = f"With {100 * self.level:g}% intervals"
-        return Summary("Sampling uncertainty", Table(title, frame, {}, tuple(self._notes)))
+        notes = tuple(self._notes)
+        if "price_change" in list(frame.index):  # Key figures, rather than names from the data.
+            frame = frame.rename(index=lambda name: str(name).replace("_", " "))
+            notes += ("By default, price changes are fractions: 0.1 is 10%.",)
+        return Summary("Sampling uncertainty", Table(title, frame, {}, notes))
 
 
 def as_series(values: Any) -> pd.Series:

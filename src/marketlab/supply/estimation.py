@@ -92,7 +92,10 @@ class CostData:
         if self._negative == "drop":
             sample.exclude(invalid | (cost <= 0), f"{name} implies a cost of zero or less")
         elif invalid.any():
-            remedy = 'Pass negative_costs="drop" or "floor", or use LinearCost.'
+            remedy = (
+                'Pass negative_costs="drop" or "floor" to compare_conduct or Supply.fit, or use '
+                "LinearCost."
+            )
             raise refuse_negative_costs(name, sample.market, invalid, remedy)
         return outcome
 
