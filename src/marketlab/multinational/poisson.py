@@ -12,12 +12,14 @@ from marketlab.multinational.regression import Regression, finite_inputs
 from marketlab.multinational.separation import separated
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.iv import Variables
+from marketlab.numerics.threads import one_thread
 
 _MOST_STEPS = 100
 # The largest change in a log fitted value at the last step. Newton's error is about its square.
 _TOLERANCE = 1e-7
 
 
+@one_thread()
 def poisson(
     outcome: Array,
     regressors: Variables,

@@ -12,6 +12,7 @@ from marketlab.multinational.probit_separation import separated
 from marketlab.multinational.regression import Regression, finite_inputs
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.iv import Variables
+from marketlab.numerics.threads import one_thread
 
 _MOST_STEPS = 100
 # The largest change in an index at the last step, times the root of its row's share in the
@@ -21,6 +22,7 @@ _TOLERANCE = 1e-8
 _LEAST_WEIGHT = 1e-16
 
 
+@one_thread()
 def probit(
     outcome: Array,
     regressors: Variables,

@@ -19,6 +19,7 @@ import numpy as np
 from marketlab.errors import SpecificationError
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.checkpoints import Checkpoint, FilePath
+from marketlab.numerics.threads import one_thread
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -71,10 +72,8 @@ def map_long(
             results = saved.finished
         missing = [k for k in range(len(tasks)) if k not in results]
         if executor is None and threads and (workers := min(cores(), len(missing))) > 1:
-            from threadpoolctl import threadpool_limits
-
             # BLAS's own threads would spin on the cores that the tasks need.
-            stack.enter_context(threadpool_limits(1))
+            stack.enter_context(one_thread())
             executor = pool = ThreadPoolExecutor(workers)
             # Without waiting, so that Ctrl-C returns at once.
             stack.callback(pool.shutdown, wait=False, cancel_futures=True)

@@ -15,7 +15,6 @@ from marketlab.multinational.locations.newton import (
     Pace,
     Point,
     find_root,
-    one_thread,
 )
 from marketlab.multinational.locations.targets import Targets, log_odds
 from marketlab.multinational.locations.unknowns import (
@@ -28,6 +27,7 @@ from marketlab.multinational.locations.unknowns import (
 )
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor
+from marketlab.numerics.threads import one_thread
 
 #: The target that each row of unknowns mainly serves. The borders serve domestic shares.
 _BY_COUNTRY = ("spending", "the wage", "outward affiliate sales", "survival")

@@ -5,13 +5,13 @@ set is about to appear, and saves solving every firm's problem again for each un
 """
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import with_progress
+from marketlab.numerics.threads import one_thread
 
 TOLERANCE = 1e-10
 #: In the approach to a root, firms' sets are solved again once in so many rounds.
@@ -64,18 +64,6 @@ class Pace:
         change = np.where(move * self._last < 0, self._CUT, self._GROWTH)
         self._last, self._factor = move, np.clip(self._factor * change, self._LEAST, 1)
         return self._factor * move
-
-
-def one_thread() -> Any:
-    """On matrices this small, BLAS's threads gain nothing, and spin for long on a busy machine."""
-    return _libraries().limit(limits=1)
-
-
-@cache
-def _libraries() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
 
 
 def find_root(

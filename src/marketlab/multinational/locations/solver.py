@@ -11,11 +11,11 @@ from marketlab.multinational.locations.newton import (
     Pace,
     Point,
     find_root,
-    one_thread,
 )
 from marketlab.multinational.locations.twins import Twins
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor
+from marketlab.numerics.threads import one_thread
 
 _CONDITIONS = ("free entry", "the goods market", "the labour market")
 #: Each attempt's rounds of adjustment, and the largest gap at which Newton's method takes over.
