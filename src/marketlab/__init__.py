@@ -8,5 +8,5 @@ import lazy_loader as _lazy
 
 __version__ = "0.1.0"
 
-# A session that tests conduct should not wait for the trade models to load.
+# A program that tests conduct should not wait for the trade models to load.
 __getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

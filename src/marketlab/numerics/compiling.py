@@ -12,7 +12,7 @@ def compiler(**options: Any) -> Callable[[Kernel], Kernel]:
     """Return a decorator for kernels that release the GIL, and are cached if they can be.
 
     numba caches beside the code or, failing that, in the user's cache folder. Where it can write
-    to neither it raises, so there each session compiles afresh.
+    to neither it raises, so there each process compiles afresh.
     """
 
     def decorate(function: Kernel) -> Any:
