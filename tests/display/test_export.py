@@ -244,19 +244,14 @@ def test_one_of_every_result_goes_to_every_format(tmp_path):
 
     import saved_objects
 
-    made = saved_objects.build(saved_objects.industry, saved_objects.games)
-    market, supply, test = made["market"], made["supply"], made["tests"]["a"]
+    made = saved_objects.build(*saved_objects.MAKERS)
+    market, supply = made["market"], made["supply"]
     results = [
         *made.values(),
         *(next(iter(each.values())) for each in (market.firms, market.products, market.plants)),
         *(supply.demand, supply.regression, made["pyblp"].demand, made["relocation"].model),
         made["comparison"]["cars"].supply.demand,
-        ml.cross_validate(test),
-        ml.power_analysis(test, "Cournot", 3),
-        ml.instrument_distinctness(made["test"]),
-        ml.entry.solve_ieds(
-            lambda player, actions: float(actions[player]), [0, 1], -np.ones((2, 2))
-        ),
+        made["location_model"].calibration,
     ]
     summaries = {type(each).summary for each in results}
     assert [kind for kind in result_classes() if kind.summary not in summaries] == []
