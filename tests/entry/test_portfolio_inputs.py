@@ -382,7 +382,7 @@ def test_threads_give_the_same_numbers(sales):
 
 
 def test_processes_give_the_same_numbers(sales):
-    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         assert_same_study(game_of(sales), pool)
 
 
