@@ -1,5 +1,6 @@
 """Tariffs and agreements, as changes in the five frictions."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,7 @@ def _tariffs(model: "BrandModel", schedule: TariffSchedule, kind: str) -> Array 
     name = "tariff" if kind == "goods" else "parts_tariff"
     in_force = model.sales._pairs.policy(name, model._layout.period)
     # A stand-in rate, which no rule would set, shows which of the missing ones a rule touches.
-    before = np.where(np.isnan(in_force), np.e, in_force)
+    before = np.where(np.isnan(in_force), math.e, in_force)
     after = new_rates(schedule._with(*rules), model.sales._countries, before)
     return np.where(after == before, 0, np.log1p(after) - np.log1p(in_force))
 
