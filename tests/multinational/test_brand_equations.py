@@ -30,6 +30,22 @@ def gravity_terms(frame, pairs, name, start, end):
     return pd.DataFrame(terms), found
 
 
+def jackknife(model, estimates, clusters):
+    """A Newton step without each cluster, on every dummy and slope, by statsmodels' derivatives."""
+    steps = []
+    for label in clusters.unique():
+        rows = (clusters != label).to_numpy()
+        used = model.exog[rows].any(axis=0)
+        rest = sm.GLM(model.endog[rows], model.exog[rows][:, used], model.family)
+        at = estimates.to_numpy()[used]
+        curvature = -rest.hessian(at, scale=1, observed=True)
+        unit = np.diag(curvature) ** -0.5
+        inverse = np.linalg.pinv(curvature * np.outer(unit, unit), 1e-11, hermitian=True)
+        steps.append(np.zeros(len(used)))
+        steps[-1][used] = unit * (inverse @ (unit * rest.score(at, scale=1)))
+    return np.sqrt((len(steps) - 1) * np.mean(np.square(steps), axis=0))
+
+
 class Oracle:
     """A GLM with dummies, less the levels and terms whose outcomes are all at one bound."""
 
@@ -51,12 +67,12 @@ class Oracle:
             sm.families.Binomial(sm.families.links.Probit()) if probit else sm.families.Poisson()
         )
         model = sm.GLM(outcome[keep], pd.concat([terms[keep], *dummies], axis=1), family)
-        options = {"groups": pd.factorize(clusters[keep])[0], "use_correction": False}
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             start = model.fit(tol=1e-10).params
-            fit = model.fit(start, method="newton", cov_type="cluster", cov_kwds=options)
-        self.all, self.slopes, self.errors = fit.params, fit.params[terms.columns], fit.bse
+            fit = model.fit(start, method="newton")
+        self.all, self.slopes = fit.params, fit.params[terms.columns]
+        self.errors = pd.Series(jackknife(model, fit.params, clusters[keep]), self.all.index)
         self.kept, self.separated = keep.sum(), (~keep).sum()
         # A level that is gone was certain, one way or the other.
         for each in effects:

@@ -13,7 +13,7 @@ from marketlab.datasets.brand_levels import solve_levels
 from marketlab.multinational import BrandModel, BrandParameters, BrandSales, fixed_effects
 
 COLUMNS = dict(period="year", segment="segment", parts_tariff="parts_tariff", agreement="deep")
-# Three standard deviations, where errors from few clusters can be as little as two thirds of one.
+# The largest of some 30 ratios, whose tails are heavy with few clusters.
 MOST_ERRORS = 4.5
 FRICTIONS = ["trade", "production", "marketing", "model_entry", "brand_entry"]
 
@@ -217,5 +217,5 @@ def test_bias_and_standard_errors_over_many_worlds(segments):
     covered = (z.abs() < 1.96).where(z.notna()).mean(axis=1)
     print(z.agg(["mean", "std"], axis=1).assign(covered=covered).round(2), covered.mean())
     assert z.mean(axis=1).abs().max() < 1
-    assert z.std(axis=1).between(0.6, 1.7).all()
-    assert 0.87 < covered.mean() < 0.97
+    assert z.std(axis=1).between(0.55, 1.4).all()
+    assert 0.94 < covered.mean() < 0.99

@@ -15,7 +15,8 @@ from marketlab.numerics.arrays import Array, read_only
 class GravityFit(Saveable, Summarised):
     """A regression with absorbed fixed effects, from `gravity` or from a trade model.
 
-    Standard errors are robust to heteroskedasticity, or clustered, with no small-sample factor.
+    Standard errors are robust to heteroskedasticity, or clustered, with no small-sample factor. In
+    a `BrandModel` they come from the jackknife over clusters.
 
     Attributes:
         observations: The number of rows in the regression.

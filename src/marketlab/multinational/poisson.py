@@ -28,6 +28,7 @@ def poisson(
     *,
     offset: Array | None = None,
     title: str = "Gravity",
+    jackknife: bool = False,
 ) -> GravityFit:
     """Fit E[outcome] = exp(offset + regressors' terms + effects). No intercept is added.
 
@@ -49,7 +50,14 @@ def poisson(
     fitted = np.zeros(len(outcome))
     fitted[kept] = mean * expected
     return regression.result(
-        slopes, index - shift, flows - expected, expected, fitted=fitted, title=title, method="PPML"
+        slopes,
+        index - shift,
+        flows - expected,
+        expected,
+        fitted=fitted,
+        title=title,
+        method="PPML",
+        jackknife=jackknife,
     )
 
 

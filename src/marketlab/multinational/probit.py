@@ -31,10 +31,11 @@ def probit(
     *,
     offset: Array | None = None,
     title: str,
+    jackknife: bool = False,
 ) -> GravityFit:
     """Fit E[outcome] = Phi(offset + regressors' terms + effects). No intercept is added.
 
-    The outcome is binary, or a fraction fitted by the Bernoulli quasi-likelihood. The sandwich
+    The outcome is binary, or a fraction fitted by the Bernoulli quasi-likelihood. The
     errors use the observed information. Effects are normalised as in `poisson`, and estimates are
     not corrected for the bias that comes from having few rows for each effect.
     """
@@ -61,6 +62,7 @@ def probit(
         fitted=fitted,
         title=title,
         method="Probit" if np.isin(outcome, (0, 1)).all() else "Fractional probit",
+        jackknife=jackknife,
     )
 
 

@@ -9,6 +9,7 @@ from marketlab.errors import DataError, InferenceWarning, SpecificationError, co
 from marketlab.model.columns import name_rows
 from marketlab.multinational.fixed_effects import FixedEffects
 from marketlab.multinational.gravity_fit import GravityFit
+from marketlab.multinational.jackknife import leave_each_out
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.iv import Variables
 
@@ -77,17 +78,19 @@ class Regression:
         fitted: Array,
         title: str,
         method: str,
+        jackknife: bool,
     ) -> GravityFit:
-        """Report the estimates with their sandwich covariance.
+        """Report the estimates with their sandwich covariance, or that of `leave_each_out`.
 
         `index` leaves out the offset. `scores` and `weights` are the slope and the curvature of
         each kept row's log likelihood in it. `fitted` covers the separated rows too.
         """
         within = self.effects.absorb(self._within, weights)
-        inverse = np.linalg.inv(np.linalg.qr((within * np.sqrt(weights)).T, mode="r"))
-        influence = inverse @ (inverse.T @ (within * scores)) / self._units[:, None]
-        if self._clusters is not None:
-            influence = self._clusters.sum(influence)
+        influence = (
+            self._jackknife(within, scores, weights, title)
+            if jackknife and self._names
+            else self._sandwich(within, scores, weights)
+        ) / self._units[:, None]
         return GravityFit(
             self._names,
             slopes / self._units,
@@ -100,6 +103,24 @@ class Regression:
             clusters=None if self._clusters is None else self._clusters.count,
             notes=self._notes,
         )
+
+    def _sandwich(self, within: Array, scores: Array, weights: Array) -> Array:
+        inverse = np.linalg.inv(np.linalg.qr((within * np.sqrt(weights)).T, mode="r"))
+        influence = inverse @ (inverse.T @ (within * scores))
+        return influence if self._clusters is None else self._clusters.sum(influence)
+
+    def _jackknife(self, within: Array, scores: Array, weights: Array, title: str) -> Array:
+        assert self._clusters is not None
+        steps, lost = leave_each_out(within, scores, weights, self.effects.sets, self._clusters)
+        self._notes.insert(0, "Errors are by the jackknife over clusters.")
+        # With no more clusters than regressors there is a warning already.
+        if lost.any() and self._clusters.count > len(lost):
+            self._notes.append(
+                f"Without one of the clusters, {listing(np.array(self._names)[lost], 20)} could "
+                "not be estimated, so the standard error of each is too small."
+            )
+            warn(f"{title}. {self._notes[-1]}", InferenceWarning)
+        return steps * np.sqrt(1 - 1 / self._clusters.count)
 
 
 def finite_inputs(

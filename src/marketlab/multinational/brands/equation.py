@@ -56,7 +56,9 @@ class Equation:
         free |= {name: each for name, each in terms.items() if name not in (anchor, *ratios)}
         offset = None if slope is None else slope * joint
         regressors = Variables.stack(free, len(outcome))
-        fit = method(outcome, regressors, effects, clusters, offset=offset, title=title)
+        fit = method(
+            outcome, regressors, effects, clusters, offset=offset, title=title, jackknife=True
+        )
         if slope is None and anchor not in fit.coefficients:
             raise SpecificationError(
                 f"{title}: {anchor} does not vary apart from the fixed effects, so it identifies "

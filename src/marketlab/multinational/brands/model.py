@@ -122,8 +122,8 @@ class BrandModel(Saveable, Summarised):
         """Estimate sourcing, market shares, model entry and brand entry, in turn (section 4).
 
         Formulas name columns of the table of pairs, and `home`, which is 1 within a country.
-        Tariffs and agreements are always included. Errors are clustered by assembly country in the
-        first equation, and by brand in the rest. Large data need the `gravity` extra.
+        Tariffs and agreements are always included. Errors come from a jackknife, over assembly
+        countries in the first equation and brands in the rest. Large data need the `gravity` extra.
 
         Args:
             sales: The data, over all periods.
