@@ -68,7 +68,9 @@ def tuned(nested, exact, slacks):
     grid = product((0.5, 0.6, 0.7, 0.8, 0.9, 1), (0.8, 0.9, 1), (1e-11, 3e-12, 1e-12), slacks)
     solvers = [partial(nested.solve, *settings) for settings in grid]
     solvers = [each for each in solvers if np.abs(each() / exact - 1).max() < ACCURACY]
-    return solvers[least_times(solvers, 3).argmin()]
+    # A second round among the best keeps one noisy timing from picking a slow peer.
+    solvers = [solvers[k] for k in least_times(solvers, 3).argsort()[:10]]
+    return solvers[least_times(solvers, 20).argmin()]
 
 
 def compare_hats(world, model):

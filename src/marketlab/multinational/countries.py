@@ -1,6 +1,7 @@
 """Countries, groups of them, and numbers for every pair, as users give them."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,12 @@ class Countries(Labelled):
         if (repeated := pd.Index([fold(label) for label in labels]).duplicated()).any():
             raise DataError(f"These countries appear twice: {listing(labels[repeated])}.")
         super().__init__(np.arange(len(labels)), labels, "country")
+
+    @cached_property
+    def ends(self) -> list[Labelled]:
+        """The origin and the destination of every pair, in the order of a flattened matrix."""
+        both = np.divmod(np.arange(self.count**2), self.count)
+        return [Labelled(ids, self.labels, "country") for ids in both]
 
     def codes(self, labels: Any) -> Array:
         """Each label's position, or -1."""

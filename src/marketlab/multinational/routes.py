@@ -19,11 +19,7 @@ class _Routes:
     home: Any = None
 
     def __init__(self, countries: Countries) -> None:
-        ends = np.divmod(np.arange(countries.count**2), countries.count)
-        self._roles = {
-            role: Labelled(ids, countries.labels, "country")
-            for role, ids in zip(("origin", "destination"), ends)
-        }
+        self._roles = dict(zip(("origin", "destination"), countries.ends))
 
     def role(self, name: str) -> Labelled:
         return self._roles[name]

@@ -1,6 +1,7 @@
 """The table of country pairs, laid out by period, origin and destination."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from marketlab.model import formulas
 from marketlab.model.columns import as_floats, column, complete_labels, copy_table
 from marketlab.model.labels import Labelled
 from marketlab.multinational.countries import Countries, pair_rows
-from marketlab.numerics.arrays import Array
+from marketlab.numerics.arrays import Array, read_only
 
 #: The three directions: assembly to market, headquarters to assembly, headquarters to market.
 DIRECTIONS = ("trade", "production", "marketing")
@@ -56,16 +57,23 @@ class PairTable:
                 "0 or 1",
             )
 
-    def _spread(self, values: Array, period: int | slice = slice(None)) -> Array:
-        rows = self.rows[period]
-        return np.where(rows >= 0, values[rows], np.nan)
+    def _spread(self, values: Array) -> Array:
+        return np.where(self.rows >= 0, values[self.rows], np.nan)
+
+    @cached_property
+    def _policies(self) -> dict[str, Array]:
+        """Read once, for all counterfactuals."""
+        found, within = {}, np.eye(self.countries.count, dtype=bool)
+        for name, source in self.columns.items():
+            values = np.zeros(self.rows.shape)
+            if source is not None:
+                values = self._spread(as_floats(column(self.table, source)))
+            found[name] = read_only(np.where(within & np.isnan(values), 0, values))
+        return found
 
     def policy(self, name: str, period: int | slice = slice(None)) -> Array:
         """A tariff, or the agreement that bears on a direction. Without a column it is 0."""
-        if self.columns[name] is None:
-            return np.zeros(self.rows[period].shape)
-        values = self._spread(as_floats(column(self.table, self.columns[name])), period)
-        return np.where(np.eye(self.countries.count, dtype=bool) & np.isnan(values), 0, values)
+        return self._policies[name][period]
 
     def terms(self, formula: str | None) -> dict[str, Array]:
         """A formula's columns. `home` is 1 within a country, unless the table has its own."""

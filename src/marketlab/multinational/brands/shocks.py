@@ -41,10 +41,7 @@ def _agreements(model: "BrandModel", agreements: Agreements) -> Array:
         raise SpecificationError(
             "A change in agreements needs those in force. Build BrandSales with agreement=."
         )
-    # The three directions usually share one column, which is then read once.
-    readers = {pairs.columns[name]: name for name in DIRECTIONS}
-    read = {column: pairs.policy(name, model._layout.period) for column, name in readers.items()}
-    before = np.array([read[pairs.columns[name]] for name in DIRECTIONS])
+    before = np.array([pairs.policy(name, model._layout.period) for name in DIRECTIONS])
     after, touched = before.copy(), np.zeros(before.shape[1:], dtype=bool)
     for change, flags in changes:
         if (after[:, flags] == change.made).all():
