@@ -5,6 +5,7 @@ import gzip
 import lzma
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -289,6 +290,23 @@ def test_workbooks(tmp_path):
     assert_clean(tmp_path / "b.xlsx", sheet=2)
 
 
+@pytest.mark.parametrize("kind", ["xls", "ods"])
+def test_workbooks_from_libreoffice(kind):
+    """Cars is CLEAN under a title, with its years merged. Tariffs has a formula and a #N/A."""
+    path = Path(__file__).with_name("data") / f"synthetic.{kind}"
+    table = read_table(path, sheet="Cars")
+    assert table.drop(columns="year").to_dict("list") == CLEAN.drop(columns="year").to_dict("list")
+    if kind == "xls":
+        assert_clean(path, sheet="Cars")
+    else:
+        with pytest.raises(DataError, match="'year' is empty"):
+            assert_clean(path, sheet="Cars")
+    days = read_table(path, sheet="Dates")["day"]
+    assert list(days.astype(str)) == ["2024-01-31", "2024-02-01"]
+    with pytest.warns(DataWarning, match="empty cells in 'exporter'.*#N/A"):
+        assert "10% on goods from jp" in repr(ml.TariffSchedule.read(path, sheet="Tariffs"))
+
+
 def test_stata_labels_that_repeat_do_not_merge_firms(tmp_path):
     frame = pd.DataFrame({"market": 1, "firm": [1, 2, 3, 4], "price": np.int8(100), "share": 0.1})
     labels = {"firm": {1: "Toyota", 2: "Toyota", 3: "Fiat"}, "price": {100: "top-coded"}}
@@ -314,6 +332,8 @@ def test_tariffs(write, tmp_path):
     # A failed look-up is no empty cell, which would put the tariff on every origin.
     path = workbook(tmp_path / "a.xlsx", [["exporter", "rate"], ["#N/A", 0.25]])
     assert "from #N/A" in str(ml.TariffSchedule.read(path).summary())
+    path = workbook(tmp_path / "b.xlsx", [["exporter", "rate"], [None, 0.25]])
+    assert "from" not in str(ml.TariffSchedule.read(path).summary())
 
 
 @pytest.mark.parametrize("code", ["-999", "-999.0", "-999.00"])

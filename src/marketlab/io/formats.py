@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from marketlab.errors import DataError, SpecificationError, warn
+from marketlab.errors import DataError, SpecificationError, listing, warn
 from marketlab.io import typed_files
 from marketlab.io.cells import Cells, Conventions, Use, convert, trimmed
 from marketlab.io.decoding import ENCODING_REMEDY, UNDECODED, as_utf8
@@ -34,6 +34,8 @@ def parse(
     if typed_files.is_workbook(data):
         names, columns = typed_files.read_sheet(data, sheet, uses, header)
         table = _table(names, columns, uses, footer or 0)
+        if conventions.others == "condition" and not typed_files.shows_every_cell(data):
+            _flag_defaults(table)
     elif sheet is not None:
         raise SpecificationError("sheet= was given, but the file is not a workbook.")
     elif typed_files.is_stata(data) or typed_files.is_parquet(data):
@@ -71,6 +73,16 @@ def _table(
     if not len(rows):
         raise DataError("The file has column names, but no rows.")
     return table if len(rows) == len(in_use) else {n: c.take(rows) for n, c in table.items()}
+
+
+def _flag_defaults(table: Mapping[str, Cells]) -> None:
+    """Among tariffs an empty cell is no missing value: it may mean every country."""
+    if gaps := [repr(name) for name, cells in table.items() if pc.equal(cells.text, "").true_count]:
+        warn(
+            f"The empty cells in {listing(gaps)} take their defaults. In this kind of workbook, an "
+            "error such as #N/A or a merged cell can look empty too. Check the rules, or save the "
+            "sheet as .xlsx."
+        )
 
 
 def _refuse_totals(table: Mapping[str, Cells]) -> None:

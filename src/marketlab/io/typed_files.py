@@ -21,6 +21,14 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
+def shows_every_cell(data: bytes) -> bool:
+    """Only in .xlsx can every error and merged cell be told from an empty one."""
+    if not data.startswith(b"PK"):
+        return False
+    with zipfile.ZipFile(io.BytesIO(data)) as book:
+        return "xl/workbook.xml" in book.namelist()
+
+
 def is_stata(data: bytes) -> bool:
     return re.match(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01", data) is not None
 
