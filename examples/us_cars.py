@@ -9,10 +9,13 @@ import pandas as pd
 
 import marketlab as ml
 
-US = ["ford", "gm", "cerberus", "tesla"]
+US = ["cerberus", "chrysler", "dmc", "ford", "gm", "tesla"]
 ASIA = [
+    "daewoo",
+    "daihatsu",
     "honda",
     "hyundai",
+    "kia",
     "mazda",
     "mitsubishi",
     "nissan",
@@ -30,7 +33,7 @@ COST = f"{CHARACTERISTICS} + segment + EV + sport + lag_pl_con + trend + I(trend
 
 
 def read(path: str) -> pd.DataFrame:
-    frame = pd.read_csv(path).query("year >= 2002")
+    frame = pd.read_csv(path)
     return frame.assign(
         buyers=frame["number_households"] / frame["newcar_replacement"],
         segment=frame[["car", "suv", "truck", "van"]].idxmax(axis=1),
@@ -54,23 +57,18 @@ def build_market(frame: pd.DataFrame, **roles: str) -> ml.Market:
     )
 
 
-def fit_demand(market: ml.Market) -> ml.NestedLogit:
-    """The exchange rate shifts price, and the crowding of a segment shifts shares within it.
+def fit_demand(market: ml.Market) -> ml.Logit:
+    """The exchange rate shifts price.
 
-    From 2002 the exchange rate hardly moves prices, so the price coefficient is weakly identified.
-    This specification was picked, from many, as one that gives elastic demand and rho in range.
+    That takes all the years: from 2002, where Duarte et al. (2026) start, it hardly moves prices.
+    Nests by segment are left out, since their estimated rho is below 0.
     """
-    counts = [
-        ml.instruments.rival_counts(market, within="segment", same_firm=own)
-        for own in (False, True)
-    ]
-    return ml.NestedLogit.fit(
+    return ml.Logit.fit(
         market,
-        CHARACTERISTICS,
-        nest="segment",
-        instruments=["lag_pl_con", *counts],
-        absorb="model + year",
-        cluster="model",
+        f"{CHARACTERISTICS} + segment + EV + sport",
+        instruments="lag_pl_con",
+        absorb="make + year",
+        cluster="make",
     )
 
 

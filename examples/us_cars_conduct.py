@@ -1,4 +1,4 @@
-"""The five conducts of Duarte et al. (2026) on US cars from 2002, with nested logit demand.
+"""The five conducts of Duarte et al. (2026) on US cars, 1980 to 2018, with logit demand.
 
 The paper has a richer demand and plant output, so this does not replicate its Table 4.
 
@@ -23,6 +23,7 @@ models = {
     "US firms set prices": ml.Mixed(us_cars.US),
     "European firms set quantities": ml.Mixed(us_cars.ASIA + us_cars.US),
 }
+tests = []
 for title, scale, estimated in [
     ("Constant cost, with demand taken as known", False, False),
     ("Scale economies, allowing for demand's sampling error", True, True),
@@ -33,18 +34,21 @@ for title, scale, estimated in [
         models,
         cost=ml.LogCost(us_cars.COST, absorb="make", scale=scale),
         instruments=us_cars.supply_instruments(market),
-        cluster="model",
+        cluster="make",
         estimated_demand=estimated,
         negative_costs="drop",
     )
     print(title.upper(), test, sep="\n\n", end="\n\n")
+    tests.append(test)
 
-validation = ml.cross_validate(test)
-print(ml.instrument_distinctness(test), validation, sep="\n\n")
+# The estimated scale economies make these markets unstable, so prices are predicted without them.
+constant, _, scaled = tests
+validation = ml.cross_validate(constant)
+print(ml.instrument_distinctness(scaled), validation, sep="\n\n")
 
 if len(sys.argv) > 2:
     figure, axes = plt.subplots(3, figsize=(10, 12), layout="constrained")
-    test.plot_lerner(ax=axes[0])
-    test.plot_pairs(ax=axes[1])
+    constant.plot_lerner(ax=axes[0])
+    constant.plot_pairs(ax=axes[1])
     validation.plot(ax=axes[2])
     figure.savefig(sys.argv[2], dpi=120)

@@ -1,6 +1,6 @@
 """The three tariff scenarios of Duarte et al. (2026) on US cars in 2018.
 
-This does not replicate the paper's tables. Demand is a nested logit, and the data have no parts
+This does not replicate the paper's tables. Demand is a logit, and the data have no parts
 content or plant output, so these are assumed:
 
 - foreign parts are 50% of a US-assembled car's, 62% of a Mexican one's and 95% of any other's,
@@ -29,8 +29,10 @@ frame["foreign_parts"] = frame["country1"].map({"us": 0.5, "mx": 0.62}).fillna(0
 frame["output"] = frame["sales"] * np.where(frame["country1"] == "us", 1, 4)
 # Sales in millions make every total a number of $ billion.
 frame[["sales", "buyers", "output"]] /= 1e6
-market = us_cars.build_market(frame, foreign_parts="foreign_parts", production="output")
-demand = us_cars.fit_demand(market)
+fitted = us_cars.fit_demand(us_cars.build_market(frame))
+recent = frame.query("year >= 2002")
+market = us_cars.build_market(recent, foreign_parts="foreign_parts", production="output")
+demand = ml.Logit(market, price_coefficient=fitted.price_coefficient)
 supplies = {
     "Cournot, scale": ml.Supply.calibrate(demand, ml.Cournot(), scale_elasticity=-0.03),
     "Bertrand": ml.Supply.calibrate(demand, ml.Bertrand()),

@@ -65,7 +65,8 @@ class CrossValidation(Saveable, Summarised):
             ax.plot(gaps[name].to_numpy(), "o-", color=colour(k))[0] for k, name in enumerate(gaps)
         ]
         ticks = range(0, len(errors), -(-len(errors) // 10))
-        ax.set_xticks(ticks, [plain(errors.index[k]) for k in ticks])
+        names = [plain(errors.index[k]) for k in ticks]
+        ax.set_xticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor")
         ax.axhline(0, color="0.3", linewidth=0.8)
         ax.set(xlabel="Market left out", ylabel=f"RMSE less that of {plain(best)}")
         ax.legend(
