@@ -73,6 +73,6 @@ print(f"\nUnder Bertrand with constant cost:\n{sweep}")
 if len(sys.argv) > 2:
     figure, axes = plt.subplots(3, figsize=(8, 12), layout="constrained")
     reciprocal.plot_incidence("origin", ax=axes[0])
-    reciprocal.plot_welfare(ax=axes[1])
+    reciprocal.plot(ax=axes[1])
     sweep.plot(ax=axes[2])
     figure.savefig(sys.argv[2], dpi=120)

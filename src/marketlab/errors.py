@@ -96,6 +96,12 @@ def check_number(name: str, value: Any) -> float:
     return number
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Text such as "no" would otherwise count as true."""
+    check_choice(name, value, (False, True))
+    return bool(value)
+
+
 def check_count(name: str, value: Any, least: int = 1) -> int:
     if not isinstance(value, Integral) or int(value) < least:
         raise SpecificationError(f"{name} must be a whole number from {least} up, not {value!r}.")

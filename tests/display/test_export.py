@@ -192,7 +192,7 @@ def test_a_result_exports_its_frame_and_its_summary(result, tmp_path):
 
 
 def test_frames_of_inputs(result):
-    demand = result.supply.demand
+    demand = result.model.demand
     frame = demand.to_frame()
     np.testing.assert_allclose(frame["own_elasticity"], -0.5 * frame.price * (1 - frame.share))
     firm = demand.market.firms["=1+1"].to_frame()
@@ -250,7 +250,7 @@ def test_one_of_every_result_goes_to_every_format(tmp_path):
         *made.values(),
         *(next(iter(each.values())) for each in (market.firms, market.products, market.plants)),
         *(supply.demand, supply.regression, made["pyblp"].demand, made["relocation"].model),
-        made["comparison"]["cars"].supply.demand,
+        made["comparison"]["cars"].model.demand,
         made["location_model"].calibration,
     ]
     summaries = {type(each).summary for each in results}

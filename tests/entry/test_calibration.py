@@ -204,7 +204,7 @@ def test_order_and_spelling_change_nothing():
     )
     pairs = world().pairs.iloc[::-1].assign(destination=lambda x: x["destination"].str.lower())
     first, second = fit(noisy()), fit(frame, pairs)
-    for name in ("delta", "delivered_cost", "headquarters", "brand", "firm"):
+    for name in ("delta", "xi", "delivered_cost", "headquarters", "brand", "firm"):
         xr.testing.assert_allclose(
             first.game.data[name], second.game.data[name].reindex_like(first.game.data[name])
         )

@@ -26,7 +26,8 @@ def test_the_quadrature_behind_the_equilibria_matches_simulated_choices():
 def test_every_equilibrium_lies_within_the_bounds(name):
     small = GAMES[name]
     assert (len(small.equilibria("none")) > 1) == name.startswith("contested")
-    bounds = small.game.solve(small.parameters, draws=DRAWS)
+    # Bounds that close on the equilibrium leave no slack for simulation error.
+    bounds = small.game.solve(small.parameters, draws=DRAWS * (4 if "single" in name else 1))
     assert bounds.converged
     data = bounds.data.sel(market=list(small.countries))
     for profile in small.equilibria("none"):

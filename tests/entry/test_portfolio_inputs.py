@@ -148,6 +148,43 @@ def test_the_form_of_the_table_changes_nothing(sales, table):
     pd.testing.assert_frame_equal(sales, before[1])
 
 
+def test_shuffled_rows_get_the_same_draws(sales):
+    first, second = (
+        ml.counterfactual(ml.entry.PortfolioModel(game_of(rows), POINT), TARIFF, draws=5).data
+        for rows in (sales, sales[::-1])
+    )
+    xr.testing.assert_allclose(first, second.reindex_like(first), atol=1e-8)
+
+
+def test_a_column_that_like_would_hide_is_pointed_out(sales):
+    with pytest.warns(ml.DataWarning, match="no column power"):
+        game_of(sales, pd.DataFrame({"model": ["new"], "like": "a", "power": 400}))
+
+
+def test_flags_and_clusters_are_matched_by_product(sales):
+    def tested(**options):
+        game = game_of(sales, pd.DataFrame(NEW))
+        estimate = ml.entry.estimate_portfolio_costs(game, GRID, bins=(1, 1), draws=2, **options)
+        return estimate.to_frame()
+
+    expected = tested(developed=list("abcdef"), cluster="maker")
+    makers = pd.Series({"new": "Ford"} | dict(zip(sales["model"], sales["maker"]))).sort_index()
+    flags = {name: name != "new" for name in makers.index}
+    for developed in (flags, pd.Series(flags).astype(int)):
+        pd.testing.assert_frame_equal(tested(developed=developed, cluster=makers), expected)
+    with pytest.raises(ml.DataError, match="index of cluster"):
+        tested(cluster=makers.reset_index(drop=True))
+
+
+def test_a_counterfactual_keeps_doubts_about_its_policy_and_estimate(sales):
+    game, idle = game_of(sales), ml.TariffSchedule().on_goods(0.1, importer="us", exporters="us")
+    grid = POINT | {"entry_mean": [0.4, 0.5]}
+    estimate = ml.entry.estimate_portfolio_costs(game, grid, bins=(1, 1), draws=2)
+    with pytest.warns(ml.DataWarning, match="fall on no product"):
+        kept = " ".join(ml.counterfactual(estimate, idle, draws=2).warnings)
+    assert "fall on no product" in kept and "grid's edge" in kept
+
+
 def test_neither_the_order_of_rows_nor_integer_ids_matter(sales):
     certain = {"shock_covariance": np.zeros((2, 2))}
     expected = values(game_of(sales, pd.DataFrame(NEW), **certain))
@@ -195,6 +232,8 @@ def test_expectations_are_least_squares_predictions(sales, electric):
         (NEW | {"made": "kr"}, {"roles": {"tariff": "duty"}}, r"'duty'.*new in us"),
         (NEW | {"maker": "Kia"}, {"quality": "C(maker)"}, "cannot be predicted.*new in us"),
         (NEW | {"country": "fr"}, {}, "called 'fr'"),
+        (NEW | {"Country": "jp"}, {}, "Spell it 'country'"),
+        (NEW | {"like": "a", "utility_change": 1}, {}, "Only add= takes"),
         (NEW | {"like": "z"}, {}, "called 'z'"),
         ({"model": ["a", "A"]}, {}, "repeats a.*'country'"),
         ({"model": ["a"], "country": "jp"}, {}, "where there are sales"),
@@ -339,6 +378,7 @@ def test_a_users_demand_agrees_with_logit():
     ],
     ids=["own", "no weight", "full weight", "mixed", "vertical"],
 )
+@pytest.mark.filterwarnings("ignore:Under Vertical conduct")
 def test_equivalent_conducts_agree(sales, one, other):
     demand = ml.Logit(market_of(sales.assign(always=True), sales_tax="vat"), SLOPE)
     assert_same_game(*(on(demand, each, pd.DataFrame(NEW)) for each in (one, other)))
@@ -347,7 +387,9 @@ def test_equivalent_conducts_agree(sales, one, other):
 def test_a_lone_product_earns_both_vertical_margins(sales):
     from scipy.optimize import brentq
 
-    game = on(ml.Logit(market_of(sales), SLOPE), ml.Vertical(), shock_covariance=np.zeros((2, 2)))
+    demand = ml.Logit(market_of(sales), SLOPE)
+    with pytest.warns(ml.EquilibriumWarning, match="at both margins"):
+        game = on(demand, ml.Vertical(), shock_covariance=np.zeros((2, 2)))
     cell = game.data.sel(product="d", market="us")
     quality, cost = cell["expected_quality"].item(), np.exp(cell["expected_log_cost"].item())
 

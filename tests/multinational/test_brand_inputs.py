@@ -49,6 +49,72 @@ def test_a_market_gives_the_same_as_its_table(world):
     assert_same(fit(market, world.pairs, period=None), fit(sold, world.pairs))
 
 
+def surplus(sales):
+    model = BrandModel(sales, BrandParameters.head_mayer())
+    result = ml.counterfactual(model, ml.TariffSchedule().on_goods(0.25, importer="c01"))
+    return result.markets()["consumer_surplus_change"]
+
+
+def as_market(sold, **roles):
+    roles |= {name: name for name in ("origin", "headquarters", "quantity", "price", "size")}
+    table = sold.assign(price=1.0, size=1e9, cell=sold["destination"] + sold["year"].astype(str))
+    return ml.Market.from_frame(table, product="model", firm="brand", **roles)
+
+
+def test_a_markets_countries_are_not_taken_for_periods(world):
+    sold, pairs = world.sales.query("quantity > 0"), world.pairs.query("year == 2003")
+    last = sold.query("year == 2003")
+    sales = BrandSales(as_market(last, market="destination"), pairs, destination="destination")
+    pd.testing.assert_series_equal(surplus(sales), surplus(BrandSales(last, pairs)))
+    with pytest.raises(ml.SpecificationError, match="period="):
+        BrandSales(as_market(sold, market="cell", destination="destination"), world.pairs)
+
+
+def test_a_markets_own_tariffs_are_not_dropped_in_silence(world):
+    keys = ["year", "origin", "destination"]
+    sold = world.sales.query("quantity > 0").merge(world.pairs[[*keys, "tariff"]], on=keys)
+    market = as_market(sold, destination="destination", period="year", tariff="tariff")
+    BrandSales(market, world.pairs)
+    with pytest.warns(ml.DataWarning, match="from pairs alone"):
+        BrandSales(market, world.pairs, tariff=None)
+
+
+def test_the_baseline_is_the_last_period_in_time(world):
+    def dated(names):
+        sales, pairs = (
+            each.assign(year=names[each["year"].to_numpy() - 2001])
+            for each in (world.sales, world.pairs)
+        )
+        return surplus(BrandSales(sales, pairs, period="year"))
+
+    months, expected = ["Oct", "Nov", "Dec"], dated(np.arange(3))
+    for names in (["9", "10", "11"], ["2019m9", "2019m10", "2020m1"]):
+        pd.testing.assert_series_equal(dated(np.array(names)), expected)
+    pd.testing.assert_series_equal(dated(pd.Categorical(months, months, True)), expected)
+    with pytest.warns(ml.DataWarning, match="makes 'Oct' the last"):
+        dated(np.array(months))
+
+
+def test_clashing_names_are_pointed_out(world):
+    sales = BrandSales(world.sales, world.pairs.assign(agreement=0.5), **COLUMNS)
+    with pytest.raises(ml.SpecificationError, match="kept for deep agreements"):
+        BrandModel.fit(sales, "home + agreement")
+    brands = world.sales["brand"]
+    spelt = world.sales.assign(brand=brands.where(world.sales["year"] > 2001, brands.str.upper()))
+    with pytest.warns(ml.DataWarning, match="brands that differ only in case"):
+        BrandSales(spelt, world.pairs, **COLUMNS)
+
+
+@pytest.mark.filterwarnings("ignore::marketlab.EquilibriumWarning")
+def test_shuffled_rows_get_the_same_draws(world, base):
+    tariff = ml.TariffSchedule().on_goods(0.25, importer="c01")
+    first, second = (
+        ml.counterfactual(model, tariff, method="expected", draws=3).markets()
+        for model in (base, fit(world.sales[::-1], world.pairs))
+    )
+    pd.testing.assert_frame_equal(first, second, rtol=1e-4, atol=1e-7)
+
+
 def test_order_names_and_spellings_change_nothing(world, base):
     names = dict(brand="make", model="line", origin="plant", destination="to", quantity="units")
     sales = world.sales.sample(frac=1, random_state=0).set_axis([7] * len(world.sales))

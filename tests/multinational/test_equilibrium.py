@@ -268,3 +268,17 @@ def test_random_worlds_before_and_after_a_large_change(seed):
         confirm(
             given | {name: result.after.model.data[name].values for name in KINDS}, result.after
         )
+
+
+def test_named_axes_decide_which_way_a_table_runs():
+    countries = pd.DataFrame({"labour": [100, 100]}, ["a", "b"])
+    routes = pd.DataFrame({"origin": list("aabb"), "destination": list("abab")})
+    rates = routes.assign(rate=[0, 0.5, 0, 0]).set_index(["destination", "origin"])["rate"]
+    for table in (rates.to_xarray(), rates.unstack(), rates.unstack().T):
+        model = ml.multinational.LocationModel(
+            countries, trade_cost=1.6, production_cost=1.3, tariff=table, tariff_revenue="rebated"
+        )
+        assert (model.solve().to_frame()["tariff_revenue"] > 0).tolist() == [False, True]
+        # Selling in b alone, a plant in a delivers at 1.5 and one in b at 1.
+        firm = ml.multinational.FirmProblem(1 + table, 0.05, pd.Series({"a": 0, "b": 1}))
+        assert firm.solve(1.0).chosen.tolist() == [False, True]

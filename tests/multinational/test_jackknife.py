@@ -26,6 +26,20 @@ def fit(counts, x, choice, origin, jackknife=True, **others):
     return poisson(counts, terms, effects, effects["origin"], jackknife=jackknife)
 
 
+def test_an_origin_that_is_never_one_of_two_is_no_cluster():
+    sample = choices(np.random.default_rng(0), 40, 5)
+    lone = [20] * 6, np.linspace(0, 1, 6), np.arange(40, 46), np.arange(6) // 2 + 5
+    plain, padded = fit(*sample), fit(*map(np.append, sample, lone))
+    assert "5 clusters" in " ".join(repr(padded).split())
+    np.testing.assert_allclose(padded.to_frame(), plain.to_frame(), rtol=1e-6)
+
+
+def test_two_origins_give_no_error_rather_than_one_of_zero():
+    with pytest.warns(ml.InferenceWarning):
+        result = fit(*choices(np.random.default_rng(0), 40, 2))
+    assert result.to_frame()["standard_error"].isna().all()
+
+
 def test_one_step_is_near_a_full_refit():
     counts, x, choice, origin = sample = choices(np.random.default_rng(0), 60, 12)
 

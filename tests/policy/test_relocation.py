@@ -331,8 +331,8 @@ def test_tables_and_plots_show_the_data(pair):
     assert list(moving.to_frame().loc[("C01", "net_by_plant"), "change"]) == list(net)
     per_household = moving.to_frame("c01", households=4).loc["net_by_plant", "change"]
     assert list(per_household) == list(net / 4)
-    price = held.data["price"].sel(stage="after", destination="C00", source="imported").values
-    assert list(held.prices("C00").loc[("imported", "price"), "after"]) == list(price)
+    price = held.data["price"].sel(stage="after", destination="C03", source="imported").values
+    assert list(held.prices("C03").loc[("imported", "price"), "after"]) == list(price)
 
     text = repr(held.summary("C01", destination="C00", beside=moving))
     row = next(line for line in text.splitlines() if line.startswith("sourcing share"))
@@ -345,6 +345,19 @@ def test_tables_and_plots_show_the_data(pair):
     ax = moving.plot("C01", beside=held)
     assert ax.get_yticklabels()[-1].get_text() == "Net by plant"
     assert list(ax.collections[0].get_segments()[-1][:, 0]) == list(net)
+
+
+def test_shuffled_products_get_the_same_draws(model, pair):
+    game = ml.entry.PlantLocationGame(model.game.data.sortby("product"), home="C00")
+    result = ml.counterfactual(PlantModel(game, model.parameters), TARIFF, draws=3, seed=5)
+    xr.testing.assert_allclose(result.data, pair[0].data, atol=1e-6)
+
+
+def test_a_rule_that_does_nothing_stays_on_record(model):
+    idle = ml.TariffSchedule().on_goods(0.1, importer="C00", exporters="C00")
+    with pytest.warns(ml.DataWarning, match="fall on no product"):
+        result = ml.counterfactual(model, idle, draws=1)
+    assert "fall on no product" in result.warnings[0]
 
 
 def test_a_game_with_no_labels_or_home_has_an_overview():

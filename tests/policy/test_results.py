@@ -254,4 +254,4 @@ def test_plots_show_the_results(result):
     assert sum(
         len(points.get_offsets()) for points in result.plot_incidence("origin").collections
     ) == len(result.to_frame())
-    assert [bar.get_width() for bar in result.plot_welfare().patches[:4]] == list(result.welfare)
+    assert [bar.get_width() for bar in result.plot().patches[:4]] == list(result.welfare)

@@ -81,7 +81,7 @@ def test_a_counterfactual_keeps_its_scenario_and_opens_in_xarray(market, path):
     loaded = reloaded(result, path)
     xr.testing.assert_identical(loaded.data, result.data)
     assert loaded._scenario.owners == {0: 1}
-    new = [ml.counterfactual(each, CARS, [2000]).data for each in (supply, loaded.supply)]
+    new = [ml.counterfactual(each, CARS, [2000]).data for each in (supply, loaded.model)]
     xr.testing.assert_identical(*new)
     with xr.open_dataset(path) as data:
         xr.testing.assert_equal(data, result.data)

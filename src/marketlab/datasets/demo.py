@@ -83,6 +83,6 @@ def _draw(result: Counterfactual, path: Path) -> None:
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
     result.plot_incidence(ax=left).set_xlabel(r"Baseline price (\$ thousand)")
-    result.plot_welfare(ax=right).set_xlabel(r"Change (\$ million)")
+    result.plot(ax=right).set_xlabel(r"Change (\$ million)")
     figure.suptitle("A 25% tariff on imported cars, 1993 (an illustration on Petrin's data)")
     figure.savefig(path, dpi=150)

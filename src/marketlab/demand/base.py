@@ -160,6 +160,10 @@ class Demand(Saveable, Summarised):
     def _describe(self) -> list[str | Table]:
         return []
 
+    def _columns(self) -> list[str]:
+        """The Market's columns that are known to shape substitution."""
+        return []
+
     def _quality(self) -> Array | None:
         """Mean utility apart from price, in the units of a Selection's shift, if there is one."""
         return None

@@ -192,6 +192,9 @@ class NestedLogit(LogitFamily):
     def _nesting(self) -> tuple[Any, ...]:
         return self.rho, self.nest
 
+    def _columns(self) -> list[str]:
+        return [self.nest]
+
     def _at(self, parameters: Array) -> Demand:
         # A derivative at rho = 0 steps just outside the allowed range, where the formulas hold.
         demand = NestedLogit(self.market, parameters[0], max(parameters[1], 0), self.nest)

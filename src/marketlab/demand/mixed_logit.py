@@ -16,7 +16,7 @@ from marketlab.model.columns import column, complete_floats, complete_labels, co
 from marketlab.model.labels import fold
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array, read_only
-from marketlab.numerics.expressions import calculate
+from marketlab.numerics.expressions import calculate, variables
 
 
 class MixedLogit(AgentDemand):
@@ -87,6 +87,10 @@ class MixedLogit(AgentDemand):
     def _read_characteristics(self, market: Market) -> Array:
         others = (_characteristic(market, str(name)) for name, _ in self._specification[1:])
         return np.column_stack([market._amounts["price"], *others])
+
+    def _columns(self) -> list[str]:
+        names = (str(name) for name, _ in self._specification[1:])
+        return [key for n in names for key in ([n] if n in self.market._frame else variables(n))]
 
     def _carried(self, market: Market, quality: Array) -> "MixedLogit":
         demand, characteristics = copy.copy(self), self._read_characteristics(market)

@@ -45,7 +45,7 @@ def read_additions(market: Market, rows: Array, add: Any) -> tuple[Array, pd.Dat
         raise DataError(
             f"These added products are already on sale: {listing(extra['product'][repeated])}."
         )
-    return added, extra
+    return added, _completed(market, added, extra)
 
 
 def _check_columns(market: Market, table: pd.DataFrame) -> None:
@@ -60,8 +60,50 @@ def _check_columns(market: Market, table: pd.DataFrame) -> None:
             "taxes and parts content."
         )
 
-    def given(role: str) -> bool:
-        return bool({role, market._roles.get(role)} & set(table))
 
-    if given("origin") and "tariff" in market._roles and not given("tariff"):
-        raise DataError("add gives a new origin, so it must give the tariff in force there too.")
+def cells_of(market: Market, extra: pd.DataFrame, name: str) -> pd.Series | None:
+    """Added products' cells in a column, named as in the user's table or by its role."""
+    roles = market._roles
+    names = [name, roles.get(name), *(role for role, own in roles.items() if own == name)]
+    return next((extra[each] for each in names if each in extra), None)
+
+
+def differs(market: Market, templates: Array, extra: pd.DataFrame, name: str) -> Array:
+    """Flag the added products that have a value of their own, unlike that of `like`."""
+    if (cells := cells_of(market, extra, name)) is None:
+        return np.zeros(len(templates), dtype=bool)
+    old = market._ids[name].values if name in market._ids else market._column(name).to_numpy()
+    same = [fold(a) == fold(b) for a, b in zip(cells, old[templates])]
+    return cells.notna().to_numpy() & ~np.array(same)
+
+
+def _completed(market: Market, templates: Array, extra: pd.DataFrame) -> pd.DataFrame:
+    """What goes with an origin or a firm cannot be taken from a product that has another."""
+    roles, ids = market._roles, market._ids
+
+    def lacks(role: str, cause: str) -> Array:
+        if role not in roles or cause not in roles:
+            return np.zeros(len(extra), dtype=bool)
+        cells = cells_of(market, extra, role)
+        empty = True if cells is None else cells.isna().to_numpy()
+        return differs(market, templates, extra, cause) & empty
+
+    for role, what in (("tariff", "the tariff in force"), ("plant", "the plant")):
+        if (gaps := lacks(role, "origin")).any():
+            names = listing(extra["product"][gaps].unique())
+            raise DataError(f"add gives {names} a new origin, so it must give {what} there too.")
+    gaps = lacks("headquarters", "firm")
+    if not gaps.any() or roles["headquarters"] == roles.get("origin"):
+        return extra
+    firms, given = cells_of(market, extra, "firm"), cells_of(market, extra, "headquarters")
+    assert firms is not None
+    bases = np.full(len(extra), None) if given is None else given.to_numpy(object, copy=True)
+    for row, firm in zip(np.flatnonzero(gaps), firms[gaps]):
+        own = np.isin(ids["firm"].ids, ids["firm"].find(firm))
+        if len(found := pd.unique(ids["headquarters"].values[own])) != 1:
+            raise DataError(
+                f"add gives a product to {firm!r}, for which the data show no single headquarters. "
+                f"Give it in the column {roles['headquarters']!r}."
+            )
+        bases[row] = found[0]
+    return extra.assign(**{roles["headquarters"] if given is None else str(given.name): bases})

@@ -20,7 +20,7 @@ def read_ids(frame: pd.DataFrame, roles: Mapping[str, str], home: Any) -> dict[s
     ids = {r: complete_labels(column(frame, roles[r]), r) for r in ID_ROLES if r in roles}
     for role in ids.keys() & _COUNTRIES:
         ids[role] = _merge_spellings(ids[role])
-    _flag_spellings(ids["firm"], roles["firm"])
+    flag_spellings(ids["firm"], roles["firm"], "rivals")
 
     if "market" not in ids:
         first, *rest = (ids[role] for role in ("destination", "period") if role in ids)
@@ -59,14 +59,15 @@ def _merge_spellings(countries: Labelled) -> Labelled:
     return Labelled(spelling.ids[countries.ids], pd.Index(labels), countries.noun)
 
 
-def _flag_spellings(firms: Labelled, name: str) -> None:
-    if pd.api.types.is_numeric_dtype(firms.labels):
+def flag_spellings(ids: Labelled, name: Any, treatment: str) -> None:
+    if pd.api.types.is_numeric_dtype(ids.labels):
         return
-    alike = [firms.labels[codes].tolist() for codes in firms.folded.values() if len(codes) > 1]
+    alike = [ids.labels[codes].tolist() for codes in ids.folded.values() if len(codes) > 1]
     if alike:
         warn(
-            f"Column {name!r} has firms that differ only in case or spaces: {listing(alike)}. "
-            "They are treated as rivals; give them one spelling if they are one firm."
+            f"Column {name!r} has {ids.noun}s that differ only in case or spaces: "
+            f"{listing(alike)}. They are treated as {treatment}; give them one spelling if they "
+            f"are one {ids.noun}."
         )
 
 

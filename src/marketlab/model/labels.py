@@ -1,14 +1,15 @@
 """Ids and their lookup. Case and outer spaces never matter when a user names a label."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from marketlab.errors import UnknownLabelError, listing
+from marketlab.errors import SpecificationError, UnknownLabelError, listing
 from marketlab.numerics.arrays import Array, Groups, read_only
 
 
@@ -25,13 +26,41 @@ def fold(label: Any) -> str:
     return str(label).strip().casefold()
 
 
+@lru_cache(maxsize=16)
+def _ranks(spellings: tuple[str, ...]) -> Array:
+    # "p9" comes before "p10". Text and numbers alternate in a key, so they are never compared.
+    keys = [
+        [int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d+)", spelling))]
+        for spelling in spellings
+    ]
+    return read_only(np.argsort(sorted(range(len(keys)), key=keys.__getitem__)))
+
+
+def by_name(draws: Array, *axes: pd.Index) -> Array:
+    """Deal out the last axes of random draws by label, so that the order of rows is no matter."""
+    for axis, labels in enumerate(axes, draws.ndim - len(axes)):
+        draws = draws.take(_ranks(tuple(map(fold, labels.tolist()))), axis)
+    return draws
+
+
 def as_list(labels: Any) -> list[Any]:
     """Accept one label or several."""
+    if isinstance(labels, Mapping):
+        raise SpecificationError(
+            f"Expected a name or a list of names, not a mapping from {listing(labels, 3)}: its "
+            "values would be ignored."
+        )
     if hasattr(labels, "__array__") and not isinstance(labels, pd.DataFrame):
         return pd.Index(np.atleast_1d(labels)).tolist()
     if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
         return [labels]
     return list(labels)
+
+
+def zeros_and_ones(values: Any) -> bool:
+    """Whether a list could be a dummy variable, which products numbered from 0 would hide."""
+    numeric = np.ndim(values) == 1 and np.asarray(values).dtype.kind in "biuf"
+    return bool(numeric and np.isin(values, (0, 1)).all())
 
 
 class Labelled(Groups):
@@ -53,6 +82,10 @@ class Labelled(Groups):
         """Keep some rows, and every label."""
         return Labelled(self.ids[rows], self.labels, self.noun)
 
+    def ordered(self, ranks: Array) -> "Labelled":
+        """Put each label in the given place."""
+        return Labelled(ranks[self.ids], self.labels[np.argsort(ranks)], self.noun)
+
     def relabelled(self, rows: Array, values: list[Any]) -> "Labelled":
         """Give some rows other labels, which may be new."""
         ids, labels, codes = self.ids.copy(), self.labels.tolist(), {}
@@ -72,6 +105,11 @@ class Labelled(Groups):
     def values(self) -> Array:
         """Each row's label."""
         return read_only(self.labels.to_numpy()[self.ids])
+
+    @cached_property
+    def ranks(self) -> Array:
+        """Each label's place in the order of spellings, whatever the order of rows."""
+        return _ranks(tuple(map(fold, self.labels.tolist())))
 
     def among(self, spellings: Iterable[str]) -> Array:
         """Flag the rows whose labels fold to any of these."""

@@ -1,15 +1,16 @@
 """The products that a counterfactual covers, and their labels."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from marketlab.errors import DataError, SpecificationError
-from marketlab.model.additions import read_additions
+from marketlab.model.additions import cells_of, differs, read_additions
 from marketlab.model.amounts import read_fraction
 from marketlab.model.columns import as_floats, name_rows
-from marketlab.model.labels import Labelled
+from marketlab.model.labels import Labelled, as_list, fold
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array
 
@@ -36,10 +37,28 @@ class Lineup:
         self._labels: dict[str, Labelled] = {}
 
     def _extra(self, name: str) -> pd.Series | None:
-        """Added products' cells in a column, named as in the user's table or by its role."""
-        roles = self.market._roles
-        names = [name, roles.get(name), *(role for role, own in roles.items() if own == name)]
-        return next((self.extra[each] for each in names if each in self.extra), None)
+        return cells_of(self.market, self.extra, name)
+
+    def unlike(self, names: Iterable[str]) -> list[str]:
+        """The columns in which some added product differs from the one that it is like."""
+        added = self.market, self.rows[self.added], self.extra
+        return [name for name in names if differs(*added, name).any()]
+
+    def ambiguities(self, conditions: Iterable[tuple[str, Any]]) -> list[str]:
+        """Flag the conditions on an id that could be meant for a column of the same name."""
+        market, notes = self.market, []
+        for name, values in conditions:
+            if name in market._ids and name in market._frame and market._roles.get(name) != name:
+                spellings = [fold(value) for value in as_list(values)]
+                theirs = market._frame[name].map(fold).isin(spellings).to_numpy()
+                if theirs.any() and (theirs != market._ids[name].among(spellings)).any():
+                    meant = market._roles.get(name)
+                    notes.append(
+                        f"A condition on {name!r} is read on the Market's {name}"
+                        + (f", which is the column {meant!r}" if meant else "")
+                        + f". For your own column {name!r}, write 'user_{name}'."
+                    )
+        return list(dict.fromkeys(notes))
 
     def labels(self, name: str) -> Labelled:
         """Each product's id in a column, with every label that the Market has."""

@@ -163,6 +163,7 @@ class Market(Saveable, Summarised):
 
         Ids are coordinates, and amounts have standard names such as `price` and `share`. The
         table's columns keep their names, with `user_` in front of any that a standard name hides.
+        Groups and conditions, as in `by` and `where=`, take these same names.
         """
         return self._dataset.copy()
 
@@ -244,6 +245,8 @@ class Market(Saveable, Summarised):
                 return pd.Series(self._amounts[name], self._frame.index, name=name)
             if name in self._ids:
                 return pd.Series(self._ids[name].values, self._frame.index, name=name)
+            if (hidden := name.removeprefix("user_")) in self._frame.columns:
+                return self._frame[hidden]
         return column(self._frame, name)
 
     def _labels(self, name: str) -> Labelled:

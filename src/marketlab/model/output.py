@@ -35,7 +35,13 @@ def _one_market_a_period(market: "Market") -> bool:
 
 def output_pools(market: "Market", level: str) -> tuple[Groups, Array]:
     """Return the pools at a level, and each row's pool's output."""
-    pools = pool_groups(market, level)
+    pools, ids = pool_groups(market, level), market._ids
+    undated = "period" not in market._roles and ids["period"].count > 1
+    if undated and "destination" in ids and ids["destination"].count > 1:
+        warn(
+            "The Market has several destinations but no period, so each market's output is taken "
+            "to be made apart. To pool it across destinations, build it with period=."
+        )
     if "production" in market._amounts:
         units = _production_units(market, pools)
         return pools, pools.total(market._amounts["production"] / units.sizes[units.ids])

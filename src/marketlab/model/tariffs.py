@@ -9,7 +9,14 @@ from typing import Any, Literal
 import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
-from marketlab.errors import DataError, SpecificationError, check_choice, check_number, listing
+from marketlab.errors import (
+    DataError,
+    SpecificationError,
+    check_choice,
+    check_flag,
+    check_number,
+    listing,
+)
 from marketlab.io.saveable import Saveable
 from marketlab.model.files import read_tariffs, split_keywords
 from marketlab.model.labels import as_list
@@ -99,8 +106,8 @@ class TariffSchedule(Saveable, Summarised):
             conditions(where, product=products),
             base=base,
             base_share=fraction("base_share", base_share),
-            replace=replace,
-            reciprocal=reciprocal,
+            replace=check_flag("replace", replace),
+            reciprocal=check_flag("reciprocal", reciprocal),
         )
         return self._with(*self._rules, rule)
 
@@ -139,8 +146,8 @@ class TariffSchedule(Saveable, Summarised):
             exporters=labels("exporters", exporters),
             where=conditions(where, product=products),
             content=content,
-            replace=replace,
-            reciprocal=reciprocal,
+            replace=check_flag("replace", replace),
+            reciprocal=check_flag("reciprocal", reciprocal),
         )
         return self._with(*self._rules, rule)
 
@@ -249,6 +256,9 @@ class TariffSchedule(Saveable, Summarised):
         """
         options, settings = split_keywords(keywords, inspect.signature(cls).parameters)
         return cls.from_frame(read_tariffs(path, options), **settings)
+
+    def _conditions(self) -> list[tuple[str, Any]]:
+        return [condition for rule in self._rules for condition in rule.where]
 
     def _in_brief(self) -> str:
         rules = "; ".join(rule.describe() for rule in self._rules[:6]) or "no change"

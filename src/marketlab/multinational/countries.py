@@ -13,6 +13,9 @@ from marketlab.model.columns import column, complete_labels, copy_table
 from marketlab.model.labels import Labelled, as_list, fold
 from marketlab.numerics.arrays import Array
 
+#: How far along the way from a firm to its buyers. An origin, like any other name, is between.
+_AXES = {"headquarters": 0, "exporter": 0, "destination": 2, "importer": 2}
+
 
 class Countries(Labelled):
     """Each country once, in a fixed order."""
@@ -58,9 +61,7 @@ class Countries(Labelled):
 
     def matrix(self, name: str, values: Any, diagonal: float = np.nan) -> Array:
         """Read a square table by its labels, an array by position, or one number for abroad."""
-        if isinstance(values, xr.DataArray) and values.ndim == 2:
-            values = values.to_pandas()
-        if isinstance(values, pd.DataFrame):
+        if isinstance(values := oriented(values), pd.DataFrame):
             order = [self._positions(name, labels) for labels in (values.index, values.columns)]
             values = values.iloc[order[0], order[1]]
         try:
@@ -81,6 +82,16 @@ class Countries(Labelled):
         codes = self.codes(labels)
         self.refuse(name, np.bincount(codes + 1, minlength=self.count + 1)[1:] != 1, "given once")
         return np.argsort(codes, kind="stable")[-self.count :]
+
+
+def oriented(values: Any) -> Any:
+    """Put a table's sources in its rows, if the names of its axes say which they are."""
+    if isinstance(values, xr.DataArray) and values.ndim == 2:
+        values = values.to_pandas()
+    if not isinstance(values, pd.DataFrame):
+        return values
+    rows, columns = (_AXES.get(fold(axis.name), 1) for axis in values.axes)
+    return values.T if rows > columns else values
 
 
 def read_countries(table: Any) -> tuple[Countries, pd.DataFrame]:

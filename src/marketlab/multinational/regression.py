@@ -58,7 +58,8 @@ class Regression:
         self._values, self._within = values[identified], within[identified]
         self._given = effects
         self._clusters = None if clusters is None else clusters.take(self.kept)
-        self._notes += _check_counts(len(self._names), self.effects, self._clusters)
+        self._count = None if self._clusters is None else _informative(self._clusters, self._within)
+        self._notes += _check_counts(len(self._names), self.effects, self._count)
 
     def regress(self, target: Array, weights: Array) -> tuple[Array, Array]:
         """Return the slopes, on rescaled regressors, and the fitted values of least squares."""
@@ -100,7 +101,7 @@ class Regression:
             effects=_levels(self._given, self.kept, self.effects, index - slopes @ self._values),
             title=title,
             method=method,
-            clusters=None if self._clusters is None else self._clusters.count,
+            clusters=self._count,
             notes=self._notes,
         )
 
@@ -110,17 +111,19 @@ class Regression:
         return influence if self._clusters is None else self._clusters.sum(influence)
 
     def _jackknife(self, within: Array, scores: Array, weights: Array, title: str) -> Array:
-        assert self._clusters is not None
+        assert self._clusters is not None and self._count is not None
         steps, lost = leave_each_out(within, scores, weights, self.effects.sets, self._clusters)
         self._notes.insert(0, "Errors are by the jackknife over clusters.")
         # With no more clusters than regressors there is a warning already.
-        if lost.any() and self._clusters.count > len(lost):
+        if lost.any() and self._count > len(lost):
             self._notes.append(
                 f"Without one of the clusters, {listing(np.array(self._names)[lost], 20)} could "
                 "not be estimated, so the standard error of each is too small."
             )
             warn(f"{title}. {self._notes[-1]}", InferenceWarning)
-        return steps * np.sqrt(1 - 1 / self._clusters.count)
+        # A slope that every cluster is needed for has no measure of error at all.
+        steps[lost & ~steps.any(axis=1)] = np.nan
+        return steps * np.sqrt(1 - 1 / self._count)
 
 
 def finite_inputs(
@@ -146,7 +149,13 @@ def require(index: pd.Index, name: str, gaps: Array) -> None:
         )
 
 
-def _check_counts(terms: int, effects: FixedEffects, clusters: Groups | None) -> list[str]:
+def _informative(clusters: Groups, within: Array) -> int:
+    """Count the clusters, except those whose rows the fixed effects fit exactly."""
+    varies = (np.abs(within) > 1e-7).any(axis=0)
+    return len(np.unique(clusters.ids[varies])) if len(within) else clusters.count
+
+
+def _check_counts(terms: int, effects: FixedEffects, clusters: int | None) -> list[str]:
     """Refuse a sample with no information on the errors, and return any caution about one."""
     # With several sets the true count is larger, but finding it would cost a factorisation.
     least = terms + max((groups.count for groups in effects.sets), default=0)
@@ -155,12 +164,12 @@ def _check_counts(terms: int, effects: FixedEffects, clusters: Groups | None) ->
             f"{counted(effects.rows, 'row')}, not counting separated ones, are too few for "
             f"{least} regressors and fixed effects."
         )
-    if clusters is None or clusters.count > max(terms, 1):
+    if clusters is None or clusters > max(terms, 1):
         return []
-    if clusters.count < 2:
+    if clusters < 2:
         raise SpecificationError("Clustered errors take at least two clusters; there is one.")
     note = (
-        f"With {counted(clusters.count, 'cluster')} for {counted(terms, 'regressor')}, the "
+        f"With {counted(clusters, 'cluster')} for {counted(terms, 'regressor')}, the "
         "covariance matrix is singular and the standard errors are unreliable."
     )
     warn(note, InferenceWarning)

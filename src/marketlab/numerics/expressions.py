@@ -46,6 +46,13 @@ def calculate(expression: str, lookup: Callable[[str], Any]) -> Any:
         return walk(_parse(expression))
 
 
+def variables(expression: str) -> list[str]:
+    """The names that an expression looks up."""
+    names: dict[str, float] = {}
+    calculate(expression, lambda name: names.setdefault(name, 1.0))
+    return list(names)
+
+
 @lru_cache(maxsize=256)
 def _parse(expression: str) -> ast.expr:
     try:

@@ -10,8 +10,9 @@ from marketlab.conduct.base import Conduct
 from marketlab.conduct.oligopoly import Mixed
 from marketlab.errors import DataError, check_number, listing
 from marketlab.model.columns import complete_floats, complete_labels
-from marketlab.model.labels import Labelled, fold
+from marketlab.model.labels import Labelled, fold, zeros_and_ones
 from marketlab.model.lineup import Lineup
+from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array
 
 
@@ -22,18 +23,34 @@ def chosen(lineup: Lineup, choice: Any, name: str) -> Array:
     if isinstance(choice, Mapping):
         masks = [lineup.labels(column).mask(values) for column, values in choice.items()]
         return np.all(masks, axis=0) if masks else chosen(lineup, None, name)
-    if (
-        np.ndim(choice) == 1
-        and len(choice)
-        and pd.api.types.infer_dtype(np.asarray(choice)) == "boolean"
-    ):
+    if _is_flags(lineup.market, choice, name):
         return (lineup.market._aligned(choice, name) == 1)[lineup.rows] & ~lineup.added
     return lineup.labels("product").mask(choice)
+
+
+def _is_flags(market: Market, choice: Any, name: str) -> bool:
+    if np.ndim(choice) != 1 or not len(choice):
+        return False
+    if pd.api.types.infer_dtype(np.asarray(choice)) == "boolean":
+        return True
+    whole = len(choice) in (len(market), len(market._source[0]))
+    if not zeros_and_ones(choice) or (len(np.unique(choice)) == len(choice) and not whole):
+        return False
+    if whole and market._ids["product"].count > 2:
+        return True
+    raise DataError(
+        f"{name} holds only 0s and 1s, which could be flags or products' ids. Give True or False "
+        f'for each of {len(market):,} rows, or ids as {{"product": [0, 1]}}.'
+    )
 
 
 def numbers(lineup: Lineup, values: Any, name: str) -> Array:
     """Read a number, a mapping from products, a column, or one value for each Market row."""
     market = lineup.market
+    if isinstance(values, pd.Series) and values.index.is_unique:
+        # Products' ids can pass for row numbers, so the index's name decides.
+        by_product = values.index.name in ("product", market._roles.get("product", "product"))
+        values = values.to_dict() if by_product else values
     if isinstance(values, Mapping):
         result = np.zeros(len(lineup.rows))
         for product, value in values.items():

@@ -1,10 +1,12 @@
 """counterfactual: the equilibrium under a new policy, or bounds on it."""
 
 import copy
+from collections.abc import Iterable
 from os import PathLike
 from typing import Any, Literal, overload
 
 from marketlab.entry.plants.model import PlantModel
+from marketlab.entry.portfolio.iteration import cautions
 from marketlab.entry.portfolio.model import PortfolioModel
 from marketlab.errors import EquilibriumWarning, SpecificationError, listing, warn
 from marketlab.model.tariffs import TariffSchedule, check_schedule
@@ -145,8 +147,9 @@ def counterfactual(
             number, a mapping from products, a column, or one value a row.
         add: A table of new products. Each has a name, `product`, and is `like` an existing one,
             whose characteristics, nest and cost curve it takes. Optional columns are `market`,
-            `utility_change`, `production_cost` (at that product's output), and its own ids.
-            It joins any pool of output that its ids put it in.
+            `utility_change`, `production_cost` (at that product's output), and its own ids, taxes
+            and parts content. It joins any pool of output that its ids put it in, and has its
+            firm's headquarters.
         withdraw: Products to take off the market: their ids, a mapping from columns to values
             such as `{"firm": ["saab"]}`, or one flag a row.
         freeze: Products whose list prices cannot move, chosen likewise.
@@ -209,10 +212,12 @@ def counterfactual(
     if isinstance(model, PlantModel):
         return PlantCounterfactual(Experiment(model, schedule, **given), executor, checkpoint)
     if isinstance(model, PortfolioModel):
-        return _cautioned(PortfolioCounterfactual(model, schedule, executor, checkpoint, **given))
+        bounds = PortfolioCounterfactual(model, schedule, executor, checkpoint, **given)
+        return _cautioned(bounds, cautions(bounds._widened))
     if isinstance(model, BrandModel):
         policy = schedule, check_agreements(agreements)
-        return _cautioned(BrandCounterfactual(model, *policy, executor, checkpoint, **given))
+        changed = BrandCounterfactual(model, *policy, executor, checkpoint, **given)
+        return _cautioned(changed, changed.warnings)
     copies = copy.deepcopy((markets, owners, cost_change, add, withdraw, freeze))
     result = Counterfactual(model, Scenario(schedule, *copies, sales_abroad, accounting), executor)
     for message, category in result._cautions:
@@ -220,8 +225,8 @@ def counterfactual(
     return result
 
 
-def _cautioned(result: PortfolioCounterfactual | BrandCounterfactual) -> Any:
-    for message in result.warnings:
+def _cautioned(result: Any, messages: Iterable[str]) -> Any:
+    for message in messages:
         warn(message, EquilibriumWarning)
     return result
 

@@ -31,7 +31,7 @@ def surplus_by(
     result: "Counterfactual", group: Any, purchase: str | None, quantiles: int | None
 ) -> pd.DataFrame:
     result._require_surplus()
-    lineup, demand = result._lineup, result.supply.demand
+    lineup, demand = result._lineup, result.model.demand
     if group is None and purchase is None:
         raise SpecificationError("Name a group of agents, a purchase, or both.")
     if len(lineup.rows) > _MOST_PRODUCTS and purchase is not None:

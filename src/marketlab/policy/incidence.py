@@ -8,14 +8,19 @@ import pandas as pd
 from marketlab.model.labels import Labelled
 from marketlab.model.levies import crosses_border
 from marketlab.model.lineup import Lineup
+from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array
+
+
+def has_borders(market: Market) -> bool:
+    return {"origin", "destination"} <= market._ids.keys()
 
 
 def grouping(lineup: Lineup, name: str | None) -> Labelled:
     """Group by a column, by "source" (domestic or imported), or not at all."""
     if name is None:
         return Labelled(np.zeros(len(lineup.rows), dtype=int), pd.Index(["all"]), "products")
-    if name == "source" and name not in lineup.market._frame:
+    if name == "source" and (has_borders(lineup.market) or name not in lineup.market._frame):
         imported = crosses_border(lineup.role("origin"), lineup.role("destination"))
         return Labelled(imported.astype(int), pd.Index(["domestic", "imported"]), name)
     return lineup.labels(name)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from marketlab.conduct.base import Conduct
-from marketlab.errors import SpecificationError, check_number
+from marketlab.errors import SpecificationError, check_number, warn
 from marketlab.numerics.arrays import Array
 from marketlab.policy.diagnostics import require_solution
 from marketlab.policy.incidence import grouping
@@ -20,12 +20,15 @@ if TYPE_CHECKING:
     from marketlab.policy.result import Counterfactual
 
 
-def common_rate(result: "Counterfactual", rate: float | None) -> float:
+def common_rate(result: "Counterfactual", rate: float | None, by: str | None) -> float:
+    """The rate that groups' price changes are divided by."""
+    old, new = result.model._wedges.take(result._lineup.rows), result._change.wedges
+    rises = new.cost_duty + new.price_duty - old.cost_duty - old.price_duty
+    if by == "source":
+        _flag_untaxed(result, rises != 0)
     if rate is not None and check_number("rate", rate) != 0:
         return rate
     rules = [rule for rule in result.schedule._rules if rule.is_tariff and rule.rate]
-    old, new = result.supply._wedges.take(result._lineup.rows), result._change.wedges
-    rises = new.cost_duty + new.price_duty - old.cost_duty - old.price_duty
     # Rules that overlap, or replace a tariff in force, raise duty by something other than the rate.
     plain = np.isclose(rises[:, None], [0, *{rule.rate * rule.base_share for rule in rules}])
     if rate is not None or len({rule.rate for rule in rules}) != 1 or not plain.any(axis=1).all():
@@ -36,11 +39,22 @@ def common_rate(result: "Counterfactual", rate: float | None) -> float:
     return rules[0].rate
 
 
+def _flag_untaxed(result: "Counterfactual", taxed: Array) -> None:
+    imported = grouping(result._lineup, "source").values == "imported"
+    units = result._variables["baseline_quantity"] * imported
+    if units[taxed].any() and units[~taxed].any():
+        warn(
+            f"The tariff falls on {units[taxed].sum() / units.sum():.0%} of the units imported in "
+            "the markets solved, and their pass-through is averaged with the rest's. Tell them "
+            'apart with by="origin" or another column, or solve only the importer\'s markets.'
+        )
+
+
 def decompose(
     result: "Counterfactual", benchmark: Conduct, by: str | None, rate: float
 ) -> pd.DataFrame:
     """Every term is a mean over the products that stay on sale in all five equilibria."""
-    supply, lineup, values = result.supply, result._lineup, result._variables
+    supply, lineup, values = result.model, result._lineup, result._variables
     own, other = supply._implied, Implied.by(benchmark, supply.demand)
 
     def prices(implied: Implied, policy: bool = True) -> Array:

@@ -61,6 +61,7 @@ def welfare(result: "Counterfactual", ax: "Axes | None") -> "Axes":
 def sweep(table: pd.DataFrame, best: pd.DataFrame, ax: "Axes | None") -> "Axes":
     ax = prepare_axes(ax)
     names = ["consumer_surplus", "profit", "tariff_revenue", "total", "domestic_total"]
+    names += ["domestic_tariff_revenue"]
     for k, name in enumerate(table.filter(names)):
         ax.plot(100 * table.index, table[name], color=colour(k), label=name.replace("_", " "))
         if name in best.index:

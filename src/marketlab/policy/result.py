@@ -46,12 +46,12 @@ class Counterfactual(Saveable, Summarised):
     """The outcome of `counterfactual` on a `Supply`. Money totals are in price times quantity.
 
     Attributes:
-        supply: The model.
+        model: The Supply.
         schedule: The policy.
     """
 
     def __init__(self, supply: Supply, scenario: Scenario, executor: Executor | None) -> None:
-        self.supply, self.schedule, self._scenario = supply, scenario.schedule, scenario
+        self.model, self.schedule, self._scenario = supply, scenario.schedule, scenario
         lineup, change, levies = scenario.build(supply)
         self._lineup, self._change, self._home_pays = lineup, change, levies.home_pays
         self._equilibrium = equilibrium = solve_change(supply, change, executor)
@@ -70,10 +70,10 @@ class Counterfactual(Saveable, Summarised):
     def _again(
         self, supply: Supply | None = None, scenario: Scenario | None = None
     ) -> "Counterfactual":
-        return Counterfactual(supply or self.supply, scenario or self._scenario, None)
+        return Counterfactual(supply or self.model, scenario or self._scenario, None)
 
     def _identified(self, columns: Mapping[str, Array]) -> pd.DataFrame:
-        ids = {role: self._lineup.labels(role).values for role in self.supply.market._id_values}
+        ids = {role: self._lineup.labels(role).values for role in self.model.market._id_values}
         if self._scenario.owners is not None:
             ids["owner"] = self._change.owners.values
         return pd.DataFrame({**ids, **columns}, self._lineup.index)
@@ -168,10 +168,11 @@ class Counterfactual(Saveable, Summarised):
         """Return the mean proportional price change over the tariff rate, for groups as in `by`.
 
         1 means that prices rise by the whole rate. `by` is the column that groups products. `rate`,
-        a fraction, is needed if the schedule has several.
+        a fraction, is needed if the schedule has several. A group's mean includes any of its
+        products that the tariff spares.
         """
         change = self.by(by)["price_change"]
-        return (change / pass_through.common_rate(self, rate)).rename("pass_through")
+        return (change / pass_through.common_rate(self, rate, by)).rename("pass_through")
 
     def decompose_pass_through(
         self,
@@ -187,7 +188,7 @@ class Counterfactual(Saveable, Summarised):
         it does not reproduce the observed prices, and `equilibrium` is that gap. The units and the
         other arguments are those of `pass_through`.
         """
-        rate = pass_through.common_rate(self, rate)
+        rate = pass_through.common_rate(self, rate, by)
         return pass_through.decompose(self, benchmark or Bertrand(), by, rate)
 
     def surplus_by(
@@ -290,7 +291,7 @@ class Counterfactual(Saveable, Summarised):
             executor: Spreads the draws over an executor. Processes need a picklable statistic.
             checkpoint: A file that keeps finished draws, so that the same call resumes.
         """
-        sampling = Sampling.of(self.supply, estimated_demand, scale_error)
+        sampling = Sampling.of(self.model, estimated_demand, scale_error)
         return measure(
             self,
             statistic or tables.key_figures,
@@ -326,7 +327,7 @@ class Counterfactual(Saveable, Summarised):
         """
         return plots.incidence(self, incidence.grouping(self._lineup, by), ax)
 
-    def plot_welfare(self, *, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Plot the parts of the change in welfare.
 
         Args:

@@ -1,11 +1,13 @@
 """A counterfactual question, and its translation into a Change for the solver."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from marketlab.errors import SpecificationError, check_choice
+from marketlab.errors import DataError, SpecificationError, check_choice, listing
 from marketlab.model.levies import Levies, crosses_border
 from marketlab.model.lineup import Lineup
 from marketlab.model.output import pools_of
@@ -73,6 +75,10 @@ class Scenario:
         levies.notes += choices.doubts_about_owners(
             lineup, self.owners, change.owners, supply.conduct
         )
+        picks = (each.items() for each in (self.withdraw, self.freeze) if isinstance(each, Mapping))
+        levies.notes += lineup.ambiguities(chain(self.schedule._conditions(), *picks))
+        if lineup.added.any():
+            levies.notes += _doubts_about_additions(supply, lineup, self.schedule)
         if self.accounting == "integral":
             check_integrable(change)
         return lineup, change, levies
@@ -103,6 +109,23 @@ def _in_force(lineup: Lineup, wedges: Wedges) -> Wedges:
         if role in lineup.market._roles
     }
     return replace(wedges, **own)
+
+
+def _doubts_about_additions(supply: Supply, lineup: Lineup, schedule: TariffSchedule) -> list[str]:
+    """Demand, cost and conduct read an added product's columns from the one that it is like."""
+    market = supply.market
+    advice = "Choose like= to match, and use utility_change or production_cost for the rest."
+    if refused := lineup.unlike(supply.demand._columns()):
+        raise DataError(f"add cannot change {listing(refused)}, which the demand uses. {advice}")
+    used: set[str | None] = {*market._roles, *market._roles.values(), supply.cost.pool}
+    used |= {rule.content for rule in schedule._rules} | dict(schedule._conditions()).keys()
+    others = [name for name in lineup.extra if name in market._frame and name not in used]
+    if not (labels := lineup.unlike(others)):
+        return []
+    return [
+        f"In add, {listing(labels)} can only group results: a new product's demand, cost and "
+        f"conduct are those of the one that it is like. {advice}"
+    ]
 
 
 def _check(lineup: Lineup, change: Change) -> None:

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def beyond_the_data(result: "Counterfactual") -> str | None:
     """Say where the cost function is used outside the range of outputs in the data."""
     curve, quantity = result._change.curve, result._variables["quantity"]
-    whole = result.supply._curve.output
+    whole = result.model._curve.output
     if whole is None:
         return None
     low, high, output = np.nanmin(whole.total), np.nanmax(whole.total), curve.outputs(quantity)[1]
@@ -31,7 +31,7 @@ def beyond_the_data(result: "Counterfactual") -> str | None:
 
 def growth(result: "Counterfactual") -> pd.DataFrame:
     """Compare the changes in output with those from one period to the next in the data."""
-    market, lineup, level = result.supply.market, result._lineup, result.supply.cost.pool
+    market, lineup, level = result.model.market, result._lineup, result.model.cost.pool
     if level == "product" and "product" not in market._roles:
         raise SpecificationError("Following output over time needs a Market built with product=.")
     pools, output = output_pools(market, level)

@@ -31,7 +31,12 @@ from marketlab.supply.supply import Supply, check_supply
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_GOALS = {"tariff_revenue": "tariff revenue", "domestic_total": "domestic welfare"}
+_GOALS = {
+    "tariff_revenue": "tariff revenue",
+    "domestic_tariff_revenue": "home's tariff revenue",
+    "domestic_total": "domestic welfare",
+}
+_SHOWN = "consumer_surplus profit tariff_revenue tax_revenue subsidies total"
 
 
 class Sweep(Saveable, Summarised):
@@ -41,12 +46,15 @@ class Sweep(Saveable, Summarised):
         self._table, self._best, self._warnings = table, best, tuple(warnings)
 
     def to_frame(self) -> pd.DataFrame:
-        """Return each rate's `key_figures`, its `tariff_revenue` for home, and its `exits`."""
+        """Return each rate's `key_figures`, `tariff_revenue` and `exits`.
+
+        With a home country, `domestic_tariff_revenue` is its part of all governments' revenue.
+        """
         return self._table.copy()
 
     @property
     def best(self) -> pd.DataFrame:
-        """The `rate` and `value` that maximise home's tariff revenue, and domestic welfare.
+        """The `rate` and `value` that maximise tariff revenue, home's part, and domestic welfare.
 
         The rate is a fraction, and the value a change in price times quantity. The search is
         refined between the rates given. `at_edge` says that the best is the first or last of them,
@@ -60,18 +68,10 @@ class Sweep(Saveable, Summarised):
         return self._warnings
 
     def summary(self) -> Summary:
-        shown = {
-            "price_change": "prices",
-            "consumer_surplus": "consumer surplus",
-            "profit": "profit",
-        }
-        shown |= {
-            "tariff_revenue": "tariff revenue",
-            "total": "total",
-            "domestic_total": "domestic total",
-            "exits": "exits",
-        }
-        frame = self._table.filter(list(shown)).rename(
+        distinct = _distinct(self._table)
+        names = [*_SHOWN.split(), "domestic_tariff_revenue", "domestic_total", "exits"]
+        shown = {"price_change": "prices"} | {name: name.replace("_", " ") for name in names}
+        frame = distinct.filter(list(shown)).rename(
             columns=shown, index=lambda rate: f"{100 * rate:g}%"
         )
         formats = {**tables.money_formats(frame), "prices": "+.2%", "exits": ",.0f"}
@@ -79,6 +79,7 @@ class Sweep(Saveable, Summarised):
             f"The rate that maximises {_GOALS[goal]} is {row['rate']:.1%}"
             + (", at the edge of the range." if row["at_edge"] else ".")
             for goal, row in self._best.iterrows()
+            if goal in distinct
         ]
         table = Table(f"Changes by rate (money in {tables.MONEY})", frame, formats)
         return Summary(
@@ -91,7 +92,7 @@ class Sweep(Saveable, Summarised):
         Args:
             ax: The axes to draw on. By default, a new figure's.
         """
-        return plots.sweep(self._table, self._best, ax)
+        return plots.sweep(_distinct(self._table), self._best, ax)
 
 
 def sweep_rates(
@@ -141,8 +142,9 @@ def sweep_rates(
             table[goal], lambda rate, goal=goal: _tabulate({rate: solve(task(rate))})[goal].item()
         )
         for goal in _GOALS
-        if goal in table
+        if goal in _distinct(table)
     }
+    best = {goal: best.get(goal, best["tariff_revenue"]) for goal in _GOALS if goal in table}
 
     cautions: dict[tuple[str, type[MarketLabWarning]], tuple[str, list[str]]] = {}
     for rate, result in results.items():
@@ -167,11 +169,16 @@ def _solve(supply: Supply, task: tuple[float, Scenario]) -> Counterfactual:
 
 def _tabulate(results: dict[float, Counterfactual]) -> pd.DataFrame:
     table = key_figures(results).T.rename_axis("rate")
-    revenue = [
-        tables.welfare_frame(each).loc["tariff revenue"].iloc[-1] for each in results.values()
-    ]
+    revenue = [tables.welfare_frame(each).loc["tariff revenue"].values for each in results.values()]
+    columns = dict(zip(("tariff_revenue", "domestic_tariff_revenue"), np.transpose(revenue)))
     exits = [int(each._variables["exited"].sum()) for each in results.values()]
-    return table.assign(tariff_revenue=revenue, exits=exits)
+    return table.assign(**columns, exits=exits)
+
+
+def _distinct(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out home's tariff revenue where no other government has any."""
+    same = table["tariff_revenue"].equals(table.get("domestic_tariff_revenue"))
+    return table.drop(columns="domestic_tariff_revenue") if same else table
 
 
 def _maximise(values: pd.Series, function: Callable[..., float]) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import pandas as pd
 from marketlab.display.summary import Summary
 from marketlab.display.table import Table, format_cell
 from marketlab.errors import counted, listing
+from marketlab.policy.incidence import has_borders
 from marketlab.policy.welfare import account, flow_change
 
 if TYPE_CHECKING:
@@ -23,37 +24,38 @@ _HEADINGS = {
 MONEY = "price times quantity"
 
 
-def has_borders(result: "Counterfactual") -> bool:
-    return {"origin", "destination"} <= result.supply.market._ids.keys()
-
-
 def incidence_table(result: "Counterfactual") -> Table:
-    parts = [result.by("source")] if has_borders(result) else []
+    parts = [result.by("source")] if has_borders(result.model.market) else []
     frame = pd.concat([*parts, result.by(None)]).rename_axis(None)
     counts = ["products", "exits"] if frame["exits"].any() else ["products"]
+    notes = ["Price changes are means weighted by baseline sales. Cost includes duties and taxes."]
+    if parts and len(set(result._lineup.labels("destination").ids)) > 1:
+        notes.append(
+            "Each row covers every destination solved, whether or not the policy is its own."
+        )
     return Table(
         "Changes in prices, sales and profit",
         frame[[*counts, *_HEADINGS]].rename(columns=_HEADINGS),
         dict.fromkeys(_HEADINGS.values(), "+.2%"),
-        ("Price changes are means weighted by baseline sales. Cost includes duties and taxes.",),
+        tuple(notes),
     )
 
 
 def has_home(result: "Counterfactual") -> bool:
-    return result.supply.market.home is not None and has_borders(result)
+    return result.model.market.home is not None and has_borders(result.model.market)
 
 
 def welfare_frame(result: "Counterfactual") -> pd.DataFrame:
     """Welfare for everyone and, if it is known, for home."""
     columns = {"everyone": account(result, domestic=False)}
     if has_home(result):
-        columns[f"{result.supply.market.home} alone"] = account(result, domestic=True)
+        columns[f"{result.model.market.home} alone"] = account(result, domestic=True)
     return pd.DataFrame(columns).rename(index=lambda name: name.replace("_", " "))
 
 
 def key_figures(result: "Counterfactual") -> pd.Series:
     figures = {"price_change": result.by(None)["price_change"].item()}
-    if has_borders(result):
+    if has_borders(result.model.market):
         for source, change in result.by("source")["price_change"].items():
             figures[f"{source}_price_change"] = change
     for name, value in account(result, domestic=False).items():
@@ -91,7 +93,7 @@ def welfare_table(result: "Counterfactual", units: str = MONEY) -> Table:
     frame, refusal = welfare_frame(result), result._equilibrium.surplus_refusal
     notes = [refusal] if refusal else []
     if len(frame.columns) > 1:
-        market = result.supply.market
+        market = result.model.market
         basis = "firms based" if "headquarters" in market._ids else "products made"
         notes.append(f"Domestic profit is that of {basis} in {market.home}.")
     if result._variables["parts_duty"].any():
@@ -112,7 +114,7 @@ def summarise(result: "Counterfactual") -> Summary:
     markets = result.diagnostics.index
     return Summary(
         f"Counterfactual in {counted(len(markets), 'market')} ({listing(markets, 5)})",
-        f"Policy: {result._scenario.describe()}. Model: {result.supply._describe()}.",
+        f"Policy: {result._scenario.describe()}. Model: {result.model._describe()}.",
         incidence_table(result),
         welfare_table(result),
         solver_sentence(result),

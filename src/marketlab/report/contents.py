@@ -7,6 +7,7 @@ from marketlab.display.summary import Summarised
 from marketlab.display.table import format_label
 from marketlab.entry.parameters import EntryModel
 from marketlab.selection.result import ConductTest
+from marketlab.supply.supply import Supply
 
 #: The attributes under which a step holds those before it, and what a report calls each.
 _ROLES = {
@@ -42,5 +43,6 @@ def foundations(result: Any, name: str = "") -> list[tuple[str, str, Summarised]
         if isinstance(step, Summarised):
             found += foundations(step, name)
             if not isinstance(result, EntryModel):  # Its summary already holds its game's.
-                found.append((_ROLES[attribute], name, step))
+                role = "supply" if isinstance(step, Supply) else attribute
+                found.append((_ROLES[role], name, step))
     return found

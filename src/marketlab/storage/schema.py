@@ -197,7 +197,7 @@ KINDS = (
     Kind(
         "portfolio counterfactual",
         PortfolioCounterfactual,
-        "model schedule by draws seed _data converged _widened",
+        "model schedule _by draws seed _data converged _widened",
     ),
     Kind("sampled check", SampledCheck, "condition comparisons _violations"),
     Kind("two-step set", TwoStepSet, "_work _grid _test level method data first_step"),
@@ -322,7 +322,7 @@ KINDS = (
     Kind(
         "counterfactual",
         Counterfactual,
-        "supply schedule _scenario _lineup _change _home_pays _equilibrium _variables _cautions",
+        "model schedule _scenario _lineup _change _home_pays _equilibrium _variables _cautions",
     ),
     Kind(
         "scenario",

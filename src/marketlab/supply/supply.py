@@ -89,6 +89,8 @@ class Supply(Saveable, Summarised):
         implied, sample = Implied.by(conduct, demand), Sample(demand.market, missing, cluster)
         data = CostData(cost, sample, negative_costs)
         needed = data.output is not None and cost.estimator == "2sls"
+        if instruments is not None and data.output is None:
+            warn(f"instruments= is not used, since {cost!r} is constant. Did you mean scale=True?")
         excluded = sample.variables(instruments if needed else None, intercept=False)
         outcome = data.screen(repr(conduct), implied.cost)
         regression = data.regress(repr(conduct), data.design(excluded), outcome)
@@ -133,9 +135,9 @@ class Supply(Saveable, Summarised):
                 f"{conduct!r} implies a marginal cost of zero or less in "
                 f"{demand.market._name_rows(negative)}. Those costs are kept as they are."
             )
+        demand.market._labels(pool)
         if not elasticity:
             return cls(demand, implied, LogCost(), np.zeros(0))
-        demand.market._labels(pool)
         return cls(demand, implied, LogCost(scale=True, pool=pool), np.array([elasticity]))
 
     @property

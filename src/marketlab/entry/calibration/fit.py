@@ -14,7 +14,7 @@ from marketlab.entry.calibration.pairs import Pairs
 from marketlab.entry.calibration.result import PlantGameFit
 from marketlab.entry.plants.game import PlantLocationGame
 from marketlab.errors import SpecificationError, check_choice, check_count, listing
-from marketlab.model.labels import Labelled
+from marketlab.model.labels import Labelled, by_name
 from marketlab.model.market import Market, check_market
 from marketlab.model.sample import Terms
 from marketlab.numerics.arrays import Array
@@ -131,7 +131,8 @@ def fit_plant_game(
             ": demand there is fitted to sales at predicted costs and Cournot markups."
         )
 
-    xi = np.random.default_rng(seed).choice(tastes.residuals, (shocks, *delta.shape))
+    xi = np.random.default_rng(seed).choice(np.sort(tastes.residuals), (shocks, *delta.shape))
+    xi = by_name(xi, observed.product.labels, observed.destination.labels)
     primitives = xr.Dataset(
         {
             "delta": (("product", "destination"), delta - alpha * unit_tax),

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from marketlab.errors import SpecificationError, check_number
-from marketlab.model.labels import fold
+from marketlab.model.labels import by_name, fold
 from marketlab.numerics.arrays import Array
 
 
@@ -22,11 +22,12 @@ class Shocks:
 
     @classmethod
     def draw(cls, data: xr.Dataset, seed: Any) -> "Shocks":
-        rng, plants = np.random.default_rng(seed), data["cost"].shape
+        rng = np.random.default_rng(seed)
+        products, origins, destinations = map(data.get_index, ("product", "origin", "destination"))
         return cls(
-            rng.gumbel(size=plants),
-            rng.standard_normal(plants),
-            rng.standard_normal(data["delta"].shape),
+            by_name(rng.gumbel(size=data["cost"].shape), products, origins),
+            by_name(rng.standard_normal(data["cost"].shape), products, origins),
+            by_name(rng.standard_normal(data["delta"].shape), products, destinations),
         )
 
 

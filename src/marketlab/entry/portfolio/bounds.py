@@ -10,6 +10,7 @@ from marketlab.display.intervals import draw_intervals, interval
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.entry.portfolio.iteration import Probabilities, cautions
+from marketlab.entry.portfolio.stages import levies
 from marketlab.errors import counted
 from marketlab.io.saveable import Saveable
 from marketlab.model.tariffs import TariffSchedule
@@ -73,8 +74,8 @@ class PortfolioBounds(Saveable, Summarised):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Any sign that submodularity fails."""
-        return tuple(cautions(self._solved.widened))
+        """Doubts about the policy, and any sign that submodularity fails."""
+        return (*levies(self.game, self.schedule).notes, *cautions(self._solved.widened))
 
     def to_frame(self) -> pd.DataFrame:
         """Return `data` with a row for each product and market."""

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from marketlab.entry.portfolio.filling import OUTCOMES, Filler
-from marketlab.errors import DataError, SpecificationError, listing
+from marketlab.errors import DataError, SpecificationError, listing, warn
 from marketlab.model.columns import complete_labels, copy_table
 from marketlab.model.labels import Labelled, fold
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array
 
+_OWN = ("like", "expected_quality", "expected_log_cost")
 _ADVICE = (
     "Give it in the table of potential products: it cannot be told from the sales, which keep "
     "their own values."
@@ -90,6 +91,13 @@ def read_cells(market: Market, potential: Any) -> Cells:
     frame = Filler(market, table, where, listed, sold, like).frame(products)
     cells = Cells(_as_market(market, frame), products, sold, like)
     _check_owners(market, cells)
+    # With gaps, a new column can enter no formula or condition, and `like` would hide the slip.
+    unused = [n for n in table if n not in (*market._frame, *_OWN) and frame[n].isna().any()]
+    if unused and "like" in table:
+        warn(
+            f"The Market has no column {listing(unused)}, so that of the potential products is not "
+            f"used. Its columns are {listing(market._frame, 40)}."
+        )
     return cells
 
 
@@ -102,6 +110,7 @@ def _read_table(market: Market, potential: Any) -> tuple[pd.DataFrame, Labelled,
     # A standard name stands for the user's own, unless the Market has another column of that name.
     standard = {role: own for role, own in roles.items() if role not in market._frame}
     table = table.rename(columns={role: own for role, own in standard.items() if own not in table})
+    _check_names(market, table)
     if "like" in table:
         table["like"] = table["like"].astype(object).mask(table["like"].map(fold) == "")
     if roles["product"] not in table:
@@ -131,6 +140,21 @@ def _read_table(market: Market, potential: Any) -> tuple[pd.DataFrame, Labelled,
         advice = "" if key else f" For a row a market, give it the column {keys[0]!r}."
         raise DataError(f"The table of potential products repeats {listing(twice)}.{advice}")
     return table.drop(columns=roles["product"]), products, listed
+
+
+def _check_names(market: Market, table: pd.DataFrame) -> None:
+    known = {fold(name): name for name in (*market._roles, "market", *_OWN, *market._frame)}
+    for name in (name for name in table if name not in market._frame):
+        if name in ("utility_change", "production_cost"):
+            raise DataError(
+                f"Only add= takes {name}. A potential product's quality and cost come from the "
+                "formulas, or from the columns expected_quality and expected_log_cost."
+            )
+        if known.get(fold(name), name) != name:
+            raise DataError(
+                f"The table of potential products has a column {name!r}. Spell it "
+                f"{known[fold(name)]!r}."
+            )
 
 
 def _as_market(market: Market, frame: pd.DataFrame) -> Market:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from marketlab.choice.checks import SampledCheck
+from marketlab.conduct.vertical import Vertical
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.entry.portfolio import expectations, submodularity
@@ -266,5 +267,11 @@ def _check(supply: Supply) -> Supply:
         raise SpecificationError(
             f"{supply.conduct!r} has values for the observed rows alone. Give it a number or a "
             "column, which potential products can have too."
+        )
+    if isinstance(supply.conduct, Vertical):
+        warn(
+            "Under Vertical conduct, a firm values a product at both margins, as if it recovered "
+            "the retailer's by a fixed fee. If it cannot, fixed costs are overstated.",
+            EquilibriumWarning,
         )
     return supply

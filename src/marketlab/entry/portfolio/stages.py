@@ -13,10 +13,11 @@ from marketlab.demand.logit_system import LogitSystem
 from marketlab.demand.system import Selection
 from marketlab.entry.portfolio.compiled_stages import AgentStage, LogitStage
 from marketlab.entry.portfolio.demand import stand_ins
-from marketlab.entry.portfolio.draws import draw
+from marketlab.entry.portfolio.draws import Draws, draw
 from marketlab.entry.portfolio.general_stage import GeneralStage
 from marketlab.entry.portfolio.stage import Offer, Stage
 from marketlab.errors import SpecificationError, check_count, warn
+from marketlab.model.labels import by_name
 from marketlab.model.levies import Levies
 from marketlab.model.lineup import Lineup
 from marketlab.model.tariffs import TariffSchedule, check_schedule
@@ -75,7 +76,9 @@ class Stages:
         here, firms = np.flatnonzero(cells.markets.ids == market), cells.market._ids["firm"].ids
         here = here[np.lexsort([self.wedges.keep[here], firms[here]])]
         products, anchor = cells.products.ids[here], here[cells.sold[here] >= 0][0]
-        drawn = draw(game._covariance, self.draws, cells.products.count, self.seed, market)
+        place = int(cells.markets.ranks[market])
+        drawn = draw(game._covariance, self.draws, cells.products.count, self.seed, place)
+        drawn = Draws(*(by_name(each, cells.products.labels) for each in drawn))
         offer = Offer(
             cells.markets.labels[market],
             game.supply.market._amounts["size"][cells.sold[anchor]],
@@ -126,12 +129,18 @@ class Stages:
         return np.column_stack([each.mean(axis=0) for each in self.answer(questions, executor)])
 
 
-def _wedges(game: "PortfolioGame", schedule: TariffSchedule) -> Wedges:
+def levies(game: "PortfolioGame", schedule: TariffSchedule) -> Levies:
     cells = Lineup(game._cells.market, None)
-    levies = Levies(schedule, Wedges.in_force(cells.market), cells)
-    for note in levies.notes:
+    found = Levies(schedule, Wedges.in_force(cells.market), cells)
+    found.notes += cells.ambiguities(schedule._conditions())
+    return found
+
+
+def _wedges(game: "PortfolioGame", schedule: TariffSchedule) -> Wedges:
+    cells, found = Lineup(game._cells.market, None), levies(game, schedule)
+    for note in found.notes:
         warn(note)
-    wedges = levies.wedges
+    wedges = found.wedges
     for flags, problem in (
         (wedges.consumer_subsidy >= 1, "Consumer subsidies add up to the whole price"),
         (wedges.price_duty >= 1, "Duties add up to the whole price"),

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from marketlab.errors import SpecificationError
 from marketlab.multinational.brands.known import Known
 from marketlab.multinational.brands.pairs import DIRECTIONS
 from marketlab.multinational.brands.panel import Panel
@@ -33,6 +34,11 @@ def read_determinants(
     found = {}
     for name in DIRECTIONS:
         terms = pairs.terms(formulas[name])
+        if AGREEMENT in terms:
+            raise SpecificationError(
+                f"The term {AGREEMENT!r} is kept for deep agreements. Give that column to "
+                "BrandSales as agreement=, or rename it."
+            )
         if pairs.columns[name]:
             terms[AGREEMENT] = pairs.policy(name)
         found[name] = {f"{name}: {term}": values for term, values in terms.items()}

@@ -9,11 +9,13 @@ import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
-from marketlab.errors import DataError, SpecificationError, counted, listing
+from marketlab.errors import DataError, counted, listing, warn
 from marketlab.io.saveable import Saveable
-from marketlab.model.columns import column, complete_floats, complete_labels, copy_table, refuse
+from marketlab.model.columns import complete_floats, complete_labels, refuse
+from marketlab.model.ids import flag_spellings
 from marketlab.model.labels import Labelled, fold
 from marketlab.model.market import Market
+from marketlab.multinational.brands.columns import in_time_order, read_columns
 from marketlab.multinational.brands.pairs import PairTable
 from marketlab.multinational.countries import Countries
 from marketlab.numerics.arrays import Array, Groups
@@ -49,9 +51,10 @@ class BrandSales(Saveable, Summarised):
         destination: The country of sale.
         headquarters: The brand's country.
         quantity: Units sold.
-        period: The year, if there are several.
+        period: The year, if there are several. Other text needs an ordered Categorical.
         segment: Each model's segment, if any.
-        tariff: The column of `pairs` with the rate on finished goods, as a fraction.
+        tariff: The column of `pairs` with the rate on finished goods, as a fraction. A Market's
+            own tariffs are not used.
         parts_tariff: That with the rate on parts, which go from headquarters to assembly.
         agreement: That which is 1 where there is a deep agreement; or a mapping of "trade",
             "production" and "marketing" to a column each.
@@ -86,7 +89,7 @@ class BrandSales(Saveable, Summarised):
     ) -> None:
         names = dict(brand=brand, model=model, origin=origin, destination=destination)
         names |= dict(headquarters=headquarters, quantity=quantity, period=period, segment=segment)
-        columns = _columns(sales, names)
+        columns = read_columns(sales, names)
         self._quantity = np.array(complete_floats(amounts := columns.pop("quantity")))
         refuse(amounts, self._quantity < 0, "is negative")
         ids = {role: complete_labels(values, role) for role, values in columns.items()}
@@ -95,14 +98,30 @@ class BrandSales(Saveable, Summarised):
         for role in _PLACES:
             codes = self._countries.codes(ids[role].labels)[ids[role].ids]
             ids[role] = Labelled(codes, self._countries.labels, role)
+        for role in (role for role in ("brand", "segment") if role in ids):
+            flag_spellings(ids[role], columns[role].name, "distinct")
+        # In a fixed order, brands get the same draws however the rows are sorted.
+        ids["brand"] = ids["brand"].ordered(ids["brand"].ranks)
+        if "period" in ids:
+            ids["period"] = in_time_order(ids["period"], columns["period"])
         for role in ("period", "segment"):
             ids.setdefault(role, Labelled(np.zeros(len(amounts), int), pd.Index(["all"]), role))
-        ids["period"] = _in_order(ids["period"])
         self._ids = ids
         self._check(columns)
         policy = dict(tariff=tariff, parts_tariff=parts_tariff, agreement=agreement)
         dated = str(columns["period"].name) if "period" in columns else None
         self._pairs = PairTable(pairs, self._countries, ids["period"], dated, policy)
+        if isinstance(sales, Market) and "tariff" in sales._roles:
+            self._compare_tariffs(sales)
+
+    def _compare_tariffs(self, market: Market) -> None:
+        route = tuple(self._ids[role].ids for role in ("period", "origin", "destination"))
+        rates = self._pairs.policy("tariff")[route]
+        if (differs := np.abs(rates - market._amounts["tariff"]) > 1e-9).any():
+            warn(
+                "This model takes the tariffs in force from pairs alone, and the Market's differ "
+                f"in {market._name_rows(differs)}."
+            )
 
     def _check(self, columns: dict[str, pd.Series]) -> None:
         ids = self._ids
@@ -183,36 +202,3 @@ class BrandSales(Saveable, Summarised):
 
 def _numbers_then_names(label: Any) -> tuple[bool, Any]:
     return (False, label) if isinstance(label, Real) else (True, fold(label))
-
-
-def _in_order(periods: Labelled) -> Labelled:
-    try:
-        order = periods.labels.argsort()
-    except TypeError as error:
-        raise DataError(
-            f"The periods cannot be put in order: {listing(periods.labels)}."
-        ) from error
-    return Labelled(np.argsort(order)[periods.ids], periods.labels[order], "period")
-
-
-def _columns(sales: Any, names: dict[str, str | None]) -> dict[str, pd.Series]:
-    optional = ("period", "segment")
-    if not isinstance(sales, Market):
-        frame = copy_table(sales, "The table of sales")
-        given = {role: name for role, name in names.items() if name or role not in optional}
-        return {role: column(frame, name or role) for role, name in given.items()}
-    if not sales._has_size:
-        raise SpecificationError("This model needs units sold. Build the Market with size=.")
-    found = {role: sales._column(name) for role, name in names.items() if name is not None}
-    usual = dict(brand="brand" if "brand" in sales._frame else "firm", model="product")
-    for role in names.keys() - found.keys() - {"segment"}:
-        source = usual.get(role, role)
-        if source == "quantity":
-            values = sales._amounts[source]
-        elif source == "product" and source not in sales._roles:
-            raise SpecificationError("This model follows models. Build the Market with product=.")
-        else:
-            values = sales._labels(source).values
-        name = sales._roles.get(source, sales._roles.get("market") if role == "period" else role)
-        found[role] = pd.Series(values, sales._frame.index, name=name)
-    return found

@@ -19,6 +19,7 @@ from marketlab.errors import (
     listing,
 )
 from marketlab.io.saveable import Saveable
+from marketlab.multinational.countries import oriented
 from marketlab.multinational.locations.economy import check_elasticities, policy_sets
 from marketlab.multinational.locations.pollak import LEAST_ELASTICITY, PollakProblem
 from marketlab.numerics.arrays import Array
@@ -70,7 +71,7 @@ class FirmProblem(Saveable, Summarised):
             demand_elasticity, sourcing_elasticity
         )
         try:
-            table = pd.DataFrame(costs.to_pandas() if isinstance(costs, xr.DataArray) else costs)
+            table = pd.DataFrame(oriented(costs))
             table = table.astype(float).rename_axis(index="origin", columns="destination")
         except (TypeError, ValueError) as error:
             raise DataError(f"costs must be a table of numbers: {error}") from error

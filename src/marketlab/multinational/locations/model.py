@@ -40,6 +40,7 @@ class LocationModel(Saveable, Summarised):
 
     Each friction is a square table labelled by country, an array in the countries' order, or one
     number for all pairs of different countries. 1 is no friction, and infinity closes the route.
+    Axes named `headquarters`, `origin` or `destination` can come in either order.
 
     Args:
         countries: One row a country, named by a column `country` or the index. It has `labour`, and

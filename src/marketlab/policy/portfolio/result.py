@@ -11,6 +11,7 @@ from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.entry.portfolio.iteration import cautions
 from marketlab.entry.portfolio.model import PortfolioModel
+from marketlab.entry.portfolio.stages import levies
 from marketlab.errors import SpecificationError, check_choice, counted, listing
 from marketlab.io.saveable import Saveable
 from marketlab.model.labels import Labelled
@@ -40,7 +41,6 @@ class PortfolioCounterfactual(Saveable, Summarised):
     Attributes:
         model: The model.
         schedule: The policy added to that in the data.
-        by: The column that groups products.
         draws: The draws behind each expectation.
         seed: What set them.
         converged: Whether all bounds had stopped moving. If not, they hold but could be tighter.
@@ -56,7 +56,8 @@ class PortfolioCounterfactual(Saveable, Summarised):
         draws: int = 100,
         seed: int = 0,
     ) -> None:
-        self.model, self.schedule, self.by, self.draws, self.seed = model, schedule, by, draws, seed
+        self.model, self.schedule, self._by = model, schedule, by
+        self.draws, self.seed = draws, seed
         found = simulate(model, schedule, by, draws, seed, executor, checkpoint)
         self._data, self.converged, self._widened = found
 
@@ -79,7 +80,7 @@ class PortfolioCounterfactual(Saveable, Summarised):
         return pd.concat(frames, names=["outcome"])
 
     def _group(self, group: Any) -> Any:
-        known = Labelled.from_values(self._data.indexes["group"], self.by)
+        known = Labelled.from_values(self._data.indexes["group"], self._by)
         return known.labels[known.code(group)]
 
     def _series(self, outcome: str, group: Any) -> dict[str, pd.DataFrame]:
@@ -97,7 +98,7 @@ class PortfolioCounterfactual(Saveable, Summarised):
         }
 
     def _title(self, outcome: str, group: Any) -> str:
-        return _SHOWN[outcome][0] + ("" if group is None else f", {self.by}: {group}")
+        return _SHOWN[outcome][0] + ("" if group is None else f", {self._by}: {group}")
 
     def _table(self, outcome: str, group: Any = None) -> Table:
         series, unit = self._series(outcome, group), _SHOWN[outcome][1]
@@ -107,8 +108,9 @@ class PortfolioCounterfactual(Saveable, Summarised):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Any sign that submodularity fails."""
-        return tuple(cautions(self._widened))
+        """Doubts about the policy or the confidence set, and any sign that submodularity fails."""
+        notes = levies(self.model.game, self.schedule).notes
+        return (*notes, *self.model.warnings, *cautions(self._widened))
 
     def summary(self, group: Any = None) -> Summary:
         """Return the bounds by market.
@@ -124,7 +126,7 @@ class PortfolioCounterfactual(Saveable, Summarised):
         else:
             parts.append(self._table("consumer_surplus"))
         if group is None and len(groups) > _MOST_GROUPS:
-            advice = f"For one {self.by}, use summary({groups.tolist()[0]!r})."
+            advice = f"For one {self._by}, use summary({groups.tolist()[0]!r})."
             parts += [self._table("products"), advice]
         else:
             shown = groups if group is None else [self._group(group)]

@@ -10,6 +10,7 @@ import xarray as xr
 from marketlab.display.intervals import bounds_frame
 from marketlab.display.summary import Summarised, Summary
 from marketlab.entry.binary import EXHAUSTED
+from marketlab.entry.plants.policy import route_levies
 from marketlab.errors import SpecificationError, check_number, counted
 from marketlab.io.saveable import Saveable
 from marketlab.model.labels import Labelled
@@ -122,8 +123,12 @@ class PlantCounterfactual(Saveable, Summarised):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """A caution if branching ran out of budget."""
-        return (EXHAUSTED,) if self.exhausted else ()
+        """Doubts about the policy or the confidence set, and any branching cut short."""
+        return (*self._doubts(), *[EXHAUSTED] * bool(self.exhausted))
+
+    def _doubts(self) -> list[str]:
+        game = self.model.game
+        return [*route_levies(game._data, self.schedule, game.home).notes, *self.model.warnings]
 
     def summary(
         self,
@@ -171,6 +176,7 @@ class PlantCounterfactual(Saveable, Summarised):
         return Summary(
             "Bounds on a counterfactual",
             f"Policy: {self.schedule._in_brief()}.{plants * (beside is None)}",
+            *self._doubts(),
             *tables,
             f"The net effect is consumer surplus, variable profit, labour cost "
             f"({self.labour_share:.0%} of variable cost) and tariff revenue, less subsidies. It "
