@@ -183,7 +183,8 @@ class PlantCounterfactual(Saveable, Summarised):
             "leaves out fixed costs, and revenue from any sales or unit tax.",
             f"Bounds are means over {counted(self.draws, 'draw')} of fixed costs, at "
             f"{counted(points, 'parameter point')}. Open decisions were enumerated in "
-            f"{enumerated:,} of {counted(total, 'case')}.",
+            f"{enumerated:,} of {counted(total, 'case')}. The bounds leave out simulation error, "
+            "which another seed will show.",
             f"{EXHAUSTED[:-1]} ({counted(exhausted, 'case')})." if exhausted else "",
         )
 
