@@ -86,6 +86,7 @@ def _with_formulaic(
         )
     try:
         parsed = formulaic.Formula(formula)
+        _check_arithmetic(formula)
         # formulaic leaves out the arguments of transforms that keep state, such as poly(x, 2).
         inner = re.findall(
             r"\b(?:poly|center|scale|standardize|bs|cs|cr|cc)\(\s*(\w+)\s*[,)]", formula
@@ -108,16 +109,39 @@ def _with_formulaic(
     return Variables(tuple(matrix.columns), values), gaps
 
 
+def _check_arithmetic(formula: str) -> None:
+    """Outside I(), operators combine terms, so that "hp**2" is just hp."""
+    from formulaic.parser.algos.tokenize import tokenize
+
+    if re.search(r"\w\([^)`'\"]*\^|\{[^}`]*\^", formula):
+        raise SpecificationError(f"In the formula {formula!r}, write a power with **, not ^.")
+    words = [token.token for token in tokenize(formula)]
+    for before, operator, after in zip(words, words[1:], words[2:]):
+        removes_nothing = after not in ("(", "0", "1") and words.count(after) == 1
+        if (
+            operator == "/"
+            or (operator in ("**", "^") and before != ")")
+            or (operator == "-" and removes_nothing)
+        ):
+            raise SpecificationError(
+                f"In the formula {formula!r}, {operator} would act on terms, not on numbers. Put "
+                "arithmetic inside I(), as in I(a / b) or I(a**2). For nested terms, write a + a:b."
+            )
+
+
 def _prepared(values: pd.Series, formula: str) -> pd.Series:
-    """Make nullable numbers plain, and keep numbers stored as text from becoming dummies."""
+    """Make numbers doubles, and keep numbers stored as text from becoming dummies."""
+    declared = re.compile(rf"\bC\(\s*`?{re.escape(str(values.name))}(?!\w)")
     if pd.api.types.is_numeric_dtype(values):
-        plain = isinstance(values.dtype, np.dtype) and values.dtype.kind != "b"
-        return values if plain else values.astype(float)
+        # Integers overflow in silence, as Stata's small ones do when squared. They stay whole only
+        # to name categories.
+        whole = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iu"
+        return values.astype(np.int64 if whole and declared.search(formula) else float)
     if isinstance(values.dtype, pd.CategoricalDtype):
         return pd.Series(_Labels(values.cat.remove_unused_categories()))
     levels = pd.Series(values.dropna().unique(), dtype=object)
     numeric = pd.to_numeric(levels, errors="coerce").notna()
-    if numeric.mean() > 0.5 and not re.search(rf"C\(\s*`?{re.escape(str(values.name))}", formula):
+    if numeric.mean() > 0.5 and not declared.search(formula):
         example = (
             "" if numeric.all() else f", because of cells such as {levels[~numeric].iloc[0]!r}"
         )
