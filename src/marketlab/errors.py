@@ -2,7 +2,9 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
@@ -10,6 +12,7 @@ from types import FrameType
 from typing import Any
 
 _PACKAGE = str(Path(__file__).parent)
+_noted: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class MarketLabError(Exception):
@@ -58,11 +61,24 @@ class ExtrapolationWarning(MarketLabWarning):
 
 def warn(message: str, category: type[MarketLabWarning] = DataWarning) -> None:
     """Warn at the first line of the call stack that is the user's own."""
+    if (notes := _noted.get()) is not None and message not in notes:
+        notes.append(message)
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith((_PACKAGE, "<string>")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def noting() -> Iterator[list[str]]:
+    """List the warnings given inside the block, so that a result can keep them."""
+    notes: list[str] = []
+    token = _noted.set(notes)
+    try:
+        yield notes
+    finally:
+        _noted.reset(token)
 
 
 def listing(items: Iterable[Any], most: int = 8) -> str:

@@ -163,3 +163,13 @@ def test_the_plant_location_example_equals_integer_programming(seed, tmp_path):
         options={"mip_rel_gap": 0},
     )
     assert -example["solve"](*example["read"](path)).value == pytest.approx(best.fun)
+
+
+def test_a_function_of_one_set_is_not_taken_for_a_vectorised_one():
+    gains = np.array([1.0, 2, 3])
+
+    def objective(chosen):
+        return chosen @ gains - 0.4 * chosen.sum() ** 2
+
+    with pytest.raises(SpecificationError, match="must not depend on the other rows"):
+        maximize(objective, 3, substitutes=True, vectorised=True)

@@ -260,11 +260,12 @@ def test_demand_that_slopes_up_is_refused():
 def test_bad_input_is_named():
     frame, pairs = world().sales, world().pairs
     rows, duty = np.arange(len(frame)), {"tariff": "tariff"}
+    imported = frame["origin"] != frame["destination"]
     cases = [
         (dict(pairs=pairs.iloc[1:]), "C00 to C00"),
         (dict(pairs=pd.concat([pairs, pairs[:1]])), "several rows"),
         (dict(pairs=pairs.assign(distance=0.0)), "infinite or undefined"),
-        (dict(frame=frame.assign(tariff=0.5), roles=duty), "not those in pairs"),
+        (dict(frame=frame.assign(tariff=0.5 * imported), roles=duty), "not those in pairs"),
         (dict(frame=taxed(frame), roles=duty, pairs=pairs.drop(columns="tariff")), "every route"),
         (dict(frame=taxed(frame), roles=duty | {"tariff_base": "price"}), "fall on cost"),
         (dict(frame=frame.assign(t=rows / 1e4), roles={"sales_tax": "t"}), "each destination"),

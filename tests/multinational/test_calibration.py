@@ -202,3 +202,8 @@ def test_many_noisy_worlds(seed):
         return
     model = LocationModel.calibrate(world.countries, pairs, FORMULA, **options)
     assert_targets_met(model, world.countries, pairs, MATRICES[: 2 + options["fixed_costs"]])
+
+
+def test_tariffs_among_the_pairs_are_not_ignored_in_silence(world):
+    with pytest.warns(ml.DataWarning, match="Name their column with tariff="):
+        LocationModel.calibrate(world.countries, world.pairs.assign(tariff=0.1), FORMULA)

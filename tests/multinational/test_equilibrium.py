@@ -245,6 +245,14 @@ def test_a_misspelt_column_does_not_pass_in_silence():
         LocationModel(pd.DataFrame({"labour": [1.0, 2.0], "plant_costs": 0.0, "wage": 1.0}))
 
 
+def test_frictions_in_the_wrong_place_or_units_are_pointed_out():
+    countries = pd.DataFrame({"labour": [1.0, 2.0]})
+    with pytest.warns(ml.DataWarning, match="an argument, by pair"):
+        LocationModel(countries.assign(trade_cost=1.6))
+    with pytest.warns(ml.DataWarning, match="60% is 1.6"):
+        LocationModel(countries, trade_cost=0.6)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This model has no fixed costs")
 @pytest.mark.parametrize("seed", range(300))

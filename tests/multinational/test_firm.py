@@ -48,6 +48,13 @@ def build(inputs, demand, sigma, theta):
     return FirmProblem(*inputs, demand=demand, demand_elasticity=sigma, sourcing_elasticity=theta)
 
 
+def test_chosen_locations_follow_their_labels():
+    firm = FirmProblem(pd.DataFrame({"x": [1.0, 2.0]}, ["near", "far"]), [0.01, 0.05])
+    chosen = pd.Series({"far": False, "near": True})
+    near, far = firm.profit([[True, False], [False, True]], 1)
+    assert firm.profit(chosen, 1) == firm.profit(chosen.to_frame().T, 1)[0] == near != far
+
+
 def verify(inputs, model, types, rng):
     firm, size = build(inputs, *model), len(inputs[1])
     policy = firm.policy(types)

@@ -211,7 +211,8 @@ def test_a_policy_that_the_model_cannot_price_is_refused():
     with pytest.raises(ml.MarketLabError, match="agreement="):
         ml.counterfactual(plain, agreements=end)
     with pytest.warns(ml.MarketLabWarning, match="already holds"):
-        ml.counterfactual(world.model(), agreements=DEALS.make("NAFTA"))
+        idle = ml.counterfactual(world.model(), agreements=DEALS.make("NAFTA"))
+    assert "already holds" in idle.warnings[0]
 
 
 def test_explosive_scale_economies_need_scale_off():

@@ -153,8 +153,11 @@ def test_bad_input(model, options, words):
         ml.counterfactual(model, **options)
 
 
-def test_changes_that_do_nothing_are_flagged(model):
+def test_changes_that_do_nothing_are_flagged(model, tmp_path):
     with pytest.warns(ml.DataWarning, match="crosses no border"):
-        ml.counterfactual(model, frictions=UNION.on_trade(0.1, "a", "a", reciprocal=True))
+        idle = ml.counterfactual(model, frictions=UNION.on_trade(0.1, "a", "a", reciprocal=True))
+    idle.save(tmp_path / "idle.nc")
+    assert "crosses no border" in ml.load(tmp_path / "idle.nc").warnings[0]
+    assert "does nothing" in idle.to_markdown()
     with pytest.warns(ml.DataWarning, match="no fixed costs"):
         ml.counterfactual(LocationModel(**primitives(1, plant_cost=0.0)), frictions=BREXIT)

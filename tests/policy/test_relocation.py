@@ -18,6 +18,8 @@ from marketlab.errors import SpecificationError, UnknownLabelError
 from marketlab.policy.relocation import completions, simulation
 from marketlab.policy.relocation._kernels import least_mean
 
+pytestmark = pytest.mark.filterwarnings("ignore:There is a tariff on goods made and sold")
+
 POINT = dict(plant_mean=0.0, plant_sd=1.0, entry_mean=-0.5, entry_sd=1.0)
 # B only makes, D only buys and E only owns.
 ORIGINS, DESTINATIONS, COUNTRIES = ["C", "A", "B"], ["A", "D", "C"], list("ABCDE")

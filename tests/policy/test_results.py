@@ -146,6 +146,7 @@ def test_pass_through_decompositions(supply):
             ml.counterfactual(supply, schedule).pass_through()
 
 
+@pytest.mark.filterwarnings("ignore:Welfare is summed over")
 def test_employment(supply, frame):
     result = ml.counterfactual(supply, STACKED, accounting="marginal")
     data, home = result.to_frame(), frame.country == "us"
@@ -176,7 +177,9 @@ def test_jobs_follow_receipts_and_not_the_subsidised_price(market):
     result = ml.counterfactual(supply, ml.TariffSchedule().subsidise_consumers(0.1))
     home = result.to_frame().query("origin == 'us'")
     growth = home.baseline_price @ home.quantity / home.baseline_revenue.sum() - 1
-    assert result.employment({"assembly": 1}).loc["total", "added_jobs"] == pytest.approx(growth)
+    with pytest.warns(ml.DataWarning, match="periods, so jobs must be too"):
+        jobs = result.employment({"assembly": 1})
+    assert jobs.loc["total", "added_jobs"] == pytest.approx(growth)
 
 
 def test_products_at_risk(result, frame):

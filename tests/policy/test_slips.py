@@ -170,3 +170,110 @@ def test_scale_across_destinations_asks_for_the_period():
 def test_instruments_for_a_constant_cost_are_not_ignored_in_silence():
     with pytest.warns(ml.DataWarning, match="scale=True"):
         ml.Supply.fit(ml.Logit(market_of(), -0.5), ml.Bertrand(), ml.LogCost("hp"), "duty")
+
+
+def test_a_table_of_tariffs_does_not_lose_the_labels_in_its_index():
+    table = pd.DataFrame({"rate": [0.25, 0.1]}, ["jp", "de"])
+    with pytest.raises(ml.DataError, match="unnamed index"):
+        ml.TariffSchedule.from_frame(table)
+    schedule = ml.TariffSchedule.from_frame(table.rename_axis("exporter"))
+    data = ml.counterfactual(supply_of(), schedule).data
+    np.testing.assert_allclose(data["goods_duty"] / data["variable_cost"], ROWS["duty"])
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: market_of(pd.DataFrame(ROWS).assign(duty=0.1), tariff="duty"), "made where they"),
+        (
+            lambda: market_of(
+                pd.DataFrame(ROWS).assign(market_ids=[1, 1, 2, 2]), market=None, period="year"
+            ),
+            "pass market='market_ids'",
+        ),
+        (
+            lambda: ml.NestedLogit(
+                market_of(pd.DataFrame(ROWS).assign(segment=["car", "suv", "Car", "suv"])),
+                *(-0.5, 0.3, "segment"),
+            ),
+            "differ only in case",
+        ),
+        (lambda: ml.Bertrand(profit_weights=pd.DataFrame(50, ["a"], ["b"])), "fractions"),
+        (lambda: ml.Mixed([1, 0, 0]), "not as flags"),
+        (lambda: ml.counterfactual(supply_of(), cost_change=2), "0.1 is 10%"),
+        (
+            lambda: ml.instruments.rival_counts(
+                market_of(pd.DataFrame(ROWS).assign(origin=list("ppqq"))), within="origin"
+            ),
+            "write 'user_origin'",
+        ),
+    ],
+)
+def test_what_looks_like_a_slip_is_pointed_out(call, message):
+    with pytest.warns(ml.DataWarning, match=message):
+        call()
+
+
+def test_sales_among_the_regressors_of_demand_are_pointed_out():
+    with pytest.warns(ml.DataWarning, match="uses sales"):
+        ml.Logit.fit(ml.datasets.petrin_market(), "shares + hpwt", instruments="space")
+
+
+@pytest.mark.parametrize("name", ["year", "Year", "period", "market_ids"])
+def test_agents_stay_in_their_own_market_however_its_column_is_headed(name):
+    frame = pd.concat([pd.DataFrame(ROWS).assign(year=year) for year in (2019, 2020)])
+    market = market_of(frame.reset_index(drop=True))
+    agents = pd.DataFrame({name: [2020, 2019], "slope": [-0.2, -0.6]})
+    demand = ml.MixedLogit(market, agents, price_coefficient="slope")
+    expected = np.repeat([-0.6, -0.2], 4) * frame["price"] * (1 - frame["share"])
+    np.testing.assert_allclose(demand.own_elasticities(), expected)
+
+
+def test_a_series_over_agents_follows_its_index():
+    agents = pd.DataFrame({"slope": [-0.2, -0.9], "weight": [0.9, 0.1], "kind": ["rich", "poor"]})
+    results = [
+        ml.counterfactual(
+            ml.Supply.calibrate(
+                ml.MixedLogit(market_of(), agents, price_coefficient=slope, weights="weight"),
+                ml.Bertrand(),
+            ),
+            NONE.on_goods(0.2),
+        ).surplus_by(group)
+        for slope, group in (("slope", "kind"), (agents["slope"][::-1], agents["kind"][::-1]))
+    ]
+    np.testing.assert_allclose(*results)
+    assert results[1].loc["rich", "buyers"] == pytest.approx(0.9)
+
+
+def test_prices_indexed_by_product_are_not_matched_to_row_numbers():
+    frame = pd.DataFrame(ROWS).assign(model=[2, 0, 1, 3])
+    prices = frame.set_index("model")["price"].sort_index()
+    np.testing.assert_allclose(ml.Logit(market_of(frame), -0.5).shares(prices), ROWS["share"])
+
+
+def test_an_added_product_changes_hands_with_its_firm():
+    supply = supply_of(pd.DataFrame(ROWS).assign(merged=list("bbbc")))
+    add = {"product": "n", "like": "w"}
+    data = ml.counterfactual(supply, owners="merged", add=add).to_frame()
+    # Under logit, a firm charges one markup on all of its products.
+    markups = (data["price"] - data["marginal_cost"])[data["product"] != "z"]
+    assert len(markups) == 4 and np.ptp(markups) < 1e-9
+
+
+def test_an_added_products_origin_is_not_taken_from_a_column_that_only_has_that_name():
+    supply = supply_of(pd.DataFrame(ROWS).assign(origin=["us", "jp", "jp", "us"]))
+    with pytest.raises(ml.DataError, match="Give 'made' too"):
+        ml.counterfactual(supply, add={"product": "n", "like": "w", "origin": "jp"})
+
+
+def test_output_growth_takes_periods_in_their_order_in_time():
+    months = pd.CategoricalDtype(["jan", "feb", "mar"], ordered=True)
+    frame = pd.concat(
+        pd.DataFrame(ROWS).assign(year=month, share=0.1 * 1.1**k, buyers=100)
+        for k, month in enumerate(months.categories)
+    ).reset_index(drop=True)
+    result = ml.counterfactual(supply_of(frame.astype({"year": months}), size="buyers"))
+    seen = result.output_growth().xs("data", level="source")
+    assert seen["count"].to_dict() == {"rise": 8, "fall": 0}
+    with pytest.warns(ml.DataWarning, match="sorted as text"):
+        ml.counterfactual(supply_of(frame, size="buyers")).output_growth()

@@ -49,6 +49,7 @@ class Problem:
         self.objective, self.labels, self.vectorised = objective, read_items(items), vectorised
         self.substitutes, self.submodular = bool(substitutes), submodular
         self.size, self.evaluations = len(self.labels), 0
+        self._unchecked = vectorised
 
     def values(self, sets: Array, *types: float) -> Array:
         """The objective at each row. It gets a copy, which it may spoil."""
@@ -66,6 +67,8 @@ class Problem:
         except (TypeError, ValueError) as error:
             each = "one number for each row" if self.vectorised else "one number"
             raise DataError(f"The objective must return {each}: {error}") from error
+        if self._unchecked and len(sets) > 1:
+            self._check_rows(sets, values, types)
         if not (values < np.inf).all():
             row = np.flatnonzero(~(values < np.inf))[0]
             raise DataError(
@@ -73,6 +76,17 @@ class Problem:
                 "It must be finite, or minus infinity for a set that is not allowed."
             )
         return values
+
+    def _check_rows(self, sets: Array, values: Array, types: tuple[float, ...]) -> None:
+        """A function of one set can return the right shape, with its sums taken over all rows."""
+        self._unchecked, scale = False, np.abs(values[np.isfinite(values)]).max(initial=0)
+        alone = [self.values(sets[[row]], *types)[0] for row in (0, -1)]
+        self.evaluations -= len(alone)  # The count is of the search's work.
+        if not np.allclose(alone, values[[0, -1]], rtol=0, atol=1e-5 * scale):
+            raise SpecificationError(
+                "With vectorised=True, a row's value must not depend on the other rows, and here "
+                "it does. Sum along axis=-1, or leave vectorised out."
+            )
 
     def marginals(self, items: Array, bases: Array, *types: float) -> tuple[Array, Array]:
         """Return each base's value, and each item's marginal value there: NaN if undefined."""

@@ -16,7 +16,8 @@ from marketlab.conduct.weights import ProfitWeights
 from marketlab.demand.agents import AgentSystem
 from marketlab.demand.logit_system import LogitSystem
 from marketlab.demand.system import DemandSystem
-from marketlab.model.labels import Labelled, as_list
+from marketlab.errors import warn
+from marketlab.model.labels import Labelled, as_list, looks_like_a_dummy
 from marketlab.numerics.arrays import Array
 
 
@@ -110,6 +111,8 @@ class Mixed(Oligopoly):
         self, price_setters: Any, *, profit_weights: float | pd.DataFrame | None = None
     ) -> None:
         super().__init__(profit_weights=profit_weights)
+        if looks_like_a_dummy(price_setters):
+            warn("price_setters holds only 0s and 1s, which are read as firms' ids, not as flags.")
         self._price_setters = tuple(dict.fromkeys(as_list(price_setters)))
 
     @property

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from marketlab.conduct.pricing import Players, same
-from marketlab.errors import SpecificationError, check_number, listing
+from marketlab.errors import SpecificationError, check_number, listing, warn
 from marketlab.model.labels import Labelled
 from marketlab.numerics.arrays import Array
 
@@ -28,6 +28,8 @@ class ProfitWeights:
         self._table = table = weights.apply(pd.to_numeric, errors="coerce")
         if not np.isfinite(table.to_numpy(dtype=float)).all() or table.index.has_duplicates:
             raise SpecificationError("profit_weights needs a number in every cell, and no repeats.")
+        if (largest := table.max(axis=None)) > 5:
+            warn(f"profit_weights reaches {largest:g}. They are fractions, and 1 is monopoly.")
 
     def __repr__(self) -> str:
         return f"{self._common:g}" if self._table is None else "<table>"

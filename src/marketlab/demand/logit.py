@@ -11,6 +11,7 @@ from marketlab.demand.system import Selection
 from marketlab.display.table import Table
 from marketlab.errors import SpecificationError, check_number
 from marketlab.model.columns import complete_labels
+from marketlab.model.ids import flag_spellings
 from marketlab.model.market import Market, check_market
 from marketlab.model.regression import Regression
 from marketlab.model.sample import Effects, Sample, Terms
@@ -158,6 +159,7 @@ class NestedLogit(LogitFamily):
         if not 0 <= self.rho < 1:
             raise SpecificationError(f"rho is {rho:g}, but must be at least 0 and below 1.")
         self.nest, self._nests = nest, complete_labels(market._column(nest), "nest")
+        flag_spellings(self._nests, nest, "distinct")
 
     @classmethod
     def fit(
@@ -229,6 +231,8 @@ def _regress(
             f"Leave {market._roles['price']!r} out of the formula: price is always included, "
             "linearly and instrumented. For other forms, estimate in pyblp and use PyBLPDemand."
         )
+    if roles & {"quantity", "share"}:
+        sample.note("The demand formula uses sales, which are what it explains, as if exogenous.")
     excluded = sample.variables(instruments, intercept=False)
     endogenous = {"price": market._amounts["price"]}
     if nests is not None:

@@ -12,7 +12,15 @@ from marketlab.demand.agents import AgentDemand, LinearPopulation, check_slopes
 from marketlab.demand.inversion import invert_linear
 from marketlab.display.table import Table
 from marketlab.errors import DataError, SpecificationError, listing, warn
-from marketlab.model.columns import column, complete_floats, complete_labels, copy_table, name_rows
+from marketlab.io.layout import name_key
+from marketlab.model.columns import (
+    along,
+    column,
+    complete_floats,
+    complete_labels,
+    copy_table,
+    name_rows,
+)
 from marketlab.model.labels import fold
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array, read_only
@@ -122,9 +130,22 @@ class MixedLogit(AgentDemand):
 
 def _match_agents(market: Market, agents: pd.DataFrame) -> list[Array]:
     """Return the row numbers of each market's agents."""
-    roles = [r for r in ("market", "destination", "period") if market._roles.get(r) in agents]
-    keys = {role: market._roles[role] for role in roles[: 1 if "market" in roles else 2]}
-    keys = keys or next(({"market": n} for n in ("market_ids", "market") if n in agents), {})
+    columns = {name_key(name): name for name in agents} | {name: name for name in agents}
+
+    def find(*names: Any) -> str | None:
+        spellings = (each for name in filter(None, names) for each in (name, name_key(name)))
+        return next((columns[each] for each in spellings if each in columns), None)
+
+    roles, others = market._roles, ("destination", "period")
+    # The Market's own names come before the standard ones.
+    choices = [
+        {"market": find(roles.get("market"))},
+        {role: find(roles[role], role) for role in others if role in roles},
+        {"market": find("market_ids", "market")},
+        {"period": find("period" if market._ids["period"].count > 1 else None)},
+    ]
+    named = ({role: name for role, name in each.items() if name} for each in choices)
+    keys = next(filter(None, named), {})
     if not keys:
         return [np.arange(len(agents))] * len(market.markets)
 
@@ -159,6 +180,7 @@ def _read_weights(agents: pd.DataFrame, name: str | None, members: list[Array]) 
 def _per_agent(agents: pd.DataFrame, name: str, value: Any) -> Array:
     if isinstance(value, str):
         value = calculate(value, lambda key: complete_floats(column(agents, key)))
+    value = along(value, agents.index, f"the coefficient on {name}", "the table of agents")
     try:
         values = np.broadcast_to(np.asarray(value, dtype=float), len(agents))
     except (TypeError, ValueError) as error:

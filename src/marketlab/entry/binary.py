@@ -111,7 +111,8 @@ def solve_ieds(
     Args:
         payoff: `payoff(player, actions)`, where `actions` is a boolean array of all decisions. Or a
             list of such functions whose sum is the payoff, each with its own signs.
-        owners: The player who makes each decision.
+        owners: The player who makes each decision. Other arguments follow its order, unless they
+            are labelled by its players or, if it is a Series, by its index.
         signs: `signs[i, j]` is +1, -1 or 0, as decision j raises, lowers or leaves the marginal
             value of decision i, whatever the others are. With a list of payoffs, a list of these.
         branch: Whether to go on from squeezing to branching, player by player.
@@ -135,6 +136,7 @@ def solve_ieds(
     check_choice("ties", ties, ("yes", "either"))
     game, budget = BinaryGame(payoff, owners, signs), check_count("budget", budget, 0)
     game.check_signs(check_count("check", check, 0), seed)
+    lower, upper = game.arranged(lower, 0), game.arranged(upper, 0)
     low, high = _flags(lower, False, game.size, "lower"), _flags(upper, True, game.size, "upper")
     if (low & ~high).any():
         raise SpecificationError(f"lower exceeds upper at decisions {np.flatnonzero(low & ~high)}.")

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from marketlab.errors import SpecificationError
 from marketlab.model.labels import Labelled, as_list
@@ -30,8 +31,12 @@ class BinaryGame:
         self._noise = np.zeros(size)
         self.players = self.owners.labels.tolist()
         expected = (size, size) if callable(payoff) else (len(self.parts), size, size)
+        indexed = isinstance(owners, pd.Series) and not isinstance(owners.index, pd.RangeIndex)
+        self._names = owners.index if indexed else pd.Index(self.owners.values)
+        if isinstance(signs, list | tuple) and not callable(payoff):
+            signs = [self.arranged(each, 0, 1) for each in signs]
         try:
-            signs = np.array(signs, dtype=float)
+            signs = np.array(self.arranged(signs, 0, 1), dtype=float)
         except (TypeError, ValueError) as error:
             raise SpecificationError(f"signs must be numbers, with shape {expected}.") from error
         if signs.shape != expected:
@@ -42,6 +47,15 @@ class BinaryGame:
         self.signs[:, np.arange(size), np.arange(size)] = 0
         if not np.isin(self.signs, (-1, 0, 1)).all():
             raise SpecificationError("Every entry of signs must be +1, -1 or 0.")
+
+    def arranged(self, values: Any, *axes: int) -> Any:
+        """Put a table's axes in the order of the decisions, where their labels name those."""
+        for axis in axes if isinstance(values, pd.Series | pd.DataFrame) else ():
+            labels = values.axes[axis] if axis < values.ndim else pd.RangeIndex(0)
+            named = not isinstance(labels, pd.RangeIndex) and len(labels) == self.size
+            if named and labels.is_unique and set(labels) == set(self._names):
+                values = values.reindex(self._names, axis=axis)
+        return values
 
     def part(self, part: int, player: int, actions: Array) -> float:
         result = self.parts[part](self.players[player], actions.copy())

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from marketlab.errors import check_choice
+from marketlab.errors import check_choice, check_flag
 from marketlab.model.market import Market, check_market
 from marketlab.model.sample import Sample, Terms
 from marketlab.numerics.arrays import Array, Groups
@@ -15,10 +15,11 @@ class _Others:
     """For each product, either other firms' products or its own firm's other ones."""
 
     def __init__(self, market: Market, within: str | None, same_firm: bool) -> None:
-        self.market, self.same_firm, self.within = check_market(market), same_firm, within
+        self.market, self.within = check_market(market), within
+        self.same_firm = check_flag("same_firm", same_firm)
         self.everyone: Groups = market._ids["market"]
         if within is not None:
-            self.everyone = self.everyone.cross(market._labels(within))
+            self.everyone = self.everyone.cross(market._groups(within))
         self.firm = self.everyone.cross(market._ids["firm"])
         self.count = self.sum(np.ones(len(market)))
 

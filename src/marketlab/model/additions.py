@@ -59,13 +59,26 @@ def _check_columns(market: Market, table: pd.DataFrame) -> None:
             f"add cannot set {listing(unknown)}. It takes {listing(_OWN)}, and the Market's ids, "
             "taxes and parts content."
         )
+    for role in _hidden(market) & set(table):
+        if (own := market._roles[role]) not in table:
+            raise DataError(
+                f"In add, {role!r} is your column of that name. Give {own!r} too, which is the "
+                f"Market's {role}."
+            )
 
 
 def cells_of(market: Market, extra: pd.DataFrame, name: str) -> pd.Series | None:
     """Added products' cells in a column, named as in the user's table or by its role."""
     roles = market._roles
-    names = [name, roles.get(name), *(role for role, own in roles.items() if own == name)]
-    return next((extra[each] for each in names if each in extra), None)
+    own = roles.get(name, name if name in market._frame else name.removeprefix("user_"))
+    aliases = [r for r, each in roles.items() if each == own and r not in _hidden(market)]
+    return next((extra[each] for each in (own, *aliases) if each in extra), None)
+
+
+def _hidden(market: Market) -> set[str]:
+    """The standard names that also head another column of the user's."""
+    roles = market._roles.items()
+    return {role for role, own in roles if role != own and role in market._frame} - set(_OWN)
 
 
 def differs(market: Market, templates: Array, extra: pd.DataFrame, name: str) -> Array:
@@ -73,7 +86,7 @@ def differs(market: Market, templates: Array, extra: pd.DataFrame, name: str) ->
     if (cells := cells_of(market, extra, name)) is None:
         return np.zeros(len(templates), dtype=bool)
     old = market._ids[name].values if name in market._ids else market._column(name).to_numpy()
-    same = [fold(a) == fold(b) for a, b in zip(cells, old[templates])]
+    same = [fold(a) == fold(b) or (a == b) is True for a, b in zip(cells, old[templates].tolist())]
     return cells.notna().to_numpy() & ~np.array(same)
 
 

@@ -1,5 +1,6 @@
 """The ids of a Market's rows: market, firm, product, plant, origin, destination and period."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from marketlab.errors import DataError, listing, warn
-from marketlab.model.columns import column, complete_labels, refuse
-from marketlab.model.labels import Labelled, fold
+from marketlab.model.columns import as_floats, column, complete_labels, name_rows, refuse
+from marketlab.model.labels import Labelled, crosses_border, fold
 from marketlab.numerics.arrays import Groups
 
 _COUNTRIES = ("origin", "destination", "headquarters")
 ID_ROLES = ("market", "firm", "product", "period", "plant", *_COUNTRIES)
+#: Text that sorts in time: a number, or a year and then numbers, as in "2019q4" or "2019-12".
+_DATED = r"[a-z]?\d+|\d{4}(\W?[a-z]?\d+)+"
 
 
 def read_ids(frame: pd.DataFrame, roles: Mapping[str, str], home: Any) -> dict[str, Labelled]:
@@ -69,6 +72,40 @@ def flag_spellings(ids: Labelled, name: Any, treatment: str) -> None:
             f"{listing(alike)}. They are treated as {treatment}; give them one spelling if they "
             f"are one {ids.noun}."
         )
+
+
+def in_time_order(periods: Labelled, given: pd.Series) -> Labelled:
+    """Sort periods, from the first to the last. `given` is their column."""
+    labels = periods.labels
+    if isinstance(given.dtype, pd.CategoricalDtype) and given.cat.ordered:
+        labels = pd.Index(given.cat.categories.get_indexer(labels))
+    if not any(isinstance(label, str) for label in labels):
+        return periods.ordered(np.argsort(labels.argsort()))
+    periods = periods.ordered(periods.ranks)
+    if len(labels) > 1 and not all(re.fullmatch(_DATED, fold(label)) for label in labels):
+        warn(
+            f"Periods are sorted as text, which makes {periods.labels[-1]!r} the last. If that is "
+            f"not their order in time, make {given.name!r} an ordered Categorical."
+        )
+    return periods
+
+
+def flag_slips(frame: pd.DataFrame, roles: Mapping[str, str], ids: Mapping[str, Labelled]) -> None:
+    """Warn of columns that are at odds with the ids."""
+    for name in ("market_ids", "market"):
+        spare = "market" not in roles and name in frame and name not in roles.values()
+        if spare and ids["market"].varies(pd.factorize(frame[name])[0]).any():
+            warn(
+                f"Column {name!r} is not used: markets are defined by destination= and period=, "
+                f"and some span several of its values. To keep them apart, pass market={name!r}."
+            )
+    if "tariff" in roles and {"origin", "destination"} <= ids.keys():
+        taxed = as_floats(frame[roles["tariff"]]) != 0
+        if (taxed := taxed & ~crosses_border(ids["origin"], ids["destination"])).any():
+            warn(
+                f"Column {roles['tariff']!r} levies a tariff on {name_rows(frame.index, taxed)} "
+                "made where they are sold. If it is meant for imports alone, set it to 0 there."
+            )
 
 
 def _implied_period(market: Labelled, destination: Labelled | None) -> Labelled:

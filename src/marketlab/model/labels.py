@@ -58,9 +58,16 @@ def as_list(labels: Any) -> list[Any]:
 
 
 def zeros_and_ones(values: Any) -> bool:
-    """Whether a list could be a dummy variable, which products numbered from 0 would hide."""
-    numeric = np.ndim(values) == 1 and np.asarray(values).dtype.kind in "biuf"
-    return bool(numeric and np.isin(values, (0, 1)).all())
+    flags = ("0", "1", "false", "true")
+    return np.ndim(values) == 1 and all(fold(each) in flags for each in as_list(values))
+
+
+def looks_like_a_dummy(values: Any) -> bool:
+    """Ids that are numbered from 0 would hide one that is given in their place."""
+    if not zeros_and_ones(values):
+        return False
+    spellings = [fold(each) for each in as_list(values)]
+    return len(set(spellings)) < len(spellings) and set(spellings) != {"1"}
 
 
 class Labelled(Groups):
@@ -155,3 +162,10 @@ class Labelled(Groups):
             f"No {self.noun} in the data is called {listing(map(repr, labels))}. "
             f"The choices are {listing(self.labels, 60)}."
         )
+
+
+def crosses_border(origin: Labelled, destination: Labelled) -> Array:
+    at_home = np.full(origin.count, -1)
+    for spelling, codes in origin.folded.items():
+        at_home[codes] = destination.folded.get(spelling, [-1])[0]
+    return at_home[origin.ids] != destination.ids

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from marketlab.errors import SpecificationError, listing
-from marketlab.model.labels import Labelled, fold
+from marketlab.model.labels import Labelled, crosses_border, fold
 from marketlab.model.rules import Labels, Rule
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.model.wedges import Wedges
@@ -204,10 +204,3 @@ class Levies:
             self._subsidised |= rows
             self.home_pays[rows] = rule.home_pays
         return bool(rows.any())
-
-
-def crosses_border(origin: Labelled, destination: Labelled) -> Array:
-    at_home = np.full(origin.count, -1)
-    for spelling, codes in origin.folded.items():
-        at_home[codes] = destination.folded.get(spelling, [-1])[0]
-    return at_home[origin.ids] != destination.ids

@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from marketlab.display.summary import Summarised, Summary
-from marketlab.errors import DataError, SpecificationError, UnknownLabelError, check_choice
+from marketlab.errors import DataError, SpecificationError, UnknownLabelError, check_choice, warn
 from marketlab.io.saveable import Saveable
 from marketlab.model import summaries
 from marketlab.model.amounts import read_amounts, rows_with_sales
-from marketlab.model.columns import Unshared, column, complete_labels, copy_table, name_rows
+from marketlab.model.columns import Unshared, along, column, complete_labels, copy_table, name_rows
 from marketlab.model.files import read_products, split_keywords
-from marketlab.model.ids import ID_ROLES, read_ids
+from marketlab.model.ids import ID_ROLES, flag_slips, read_ids
 from marketlab.model.labels import Labelled, as_list
 from marketlab.model.roles import assign_roles
 from marketlab.model.views import Directory, Firm, Plant, Product
@@ -137,7 +137,8 @@ class Market(Saveable, Summarised):
         )
         result._source = frame.index, np.flatnonzero(kept)
         if production_level is not None:
-            result._labels(production_level)
+            result._groups(production_level)
+        flag_slips(result._frame, roles, result._ids)
         return result
 
     @classmethod
@@ -257,6 +258,18 @@ class Market(Saveable, Summarised):
             return self._role(name)
         return complete_labels(self._column(name), name)
 
+    def _groups(self, name: str) -> Labelled:
+        """As `_labels`, for groups that no result shows, so that a mix-up would go unseen."""
+        groups = self._labels(name)
+        if name in self._ids and name in self._frame and self._roles.get(name) != name:
+            theirs = Labelled.from_values(self._frame[name], name)
+            if name != "product" and not np.array_equal(theirs.ids, groups.ids):
+                warn(
+                    f"{name!r} means the Market's own {name}, which differs from your column of "
+                    f"that name. For the column, write 'user_{name}'."
+                )
+        return groups
+
     def _role(self, role: str) -> Labelled:
         if role not in self._ids:
             keywords = {"destination": "home= or destination=", "plant": "origin= or plant="}
@@ -303,22 +316,28 @@ class Market(Saveable, Summarised):
         names = pd.Index([f"{p} in {m}" for p, m in zip(product, market)])
         return name_rows(names, np.ones(len(names), dtype=bool))
 
+    def _is_by_product(self, values: Any) -> bool:
+        """Products' ids can pass for row numbers, so the name of a Series' index decides."""
+        names = ("product", self._roles.get("product", "product"))
+        return (
+            isinstance(values, pd.Series) and values.index.name in names and values.index.is_unique
+        )
+
+    def _has_dropped_rows(self, values: Any) -> bool:
+        longer = isinstance(values, pd.Series) and len(values) > len(self)
+        return longer and values.index.to_flat_index().equals(self._source[0])
+
     def _aligned(self, values: Any, name: str, rows: Array | None = None) -> Array:
         """Read one number a row, for all rows or the given ones. Labels are honoured."""
         index = self._frame.index if rows is None else self._frame.index[rows]
         if isinstance(values, xr.DataArray) and values.dims == ("row",) and "row" in values.coords:
             values = values.to_series()
-        if isinstance(values, pd.Series):
-            values = values.set_axis(values.index.to_flat_index())
-            if rows is None and len(values) > len(index) and values.index.equals(self._source[0]):
-                values = values.iloc[self._source[1]]
-        if isinstance(values, pd.Series) and not values.index.equals(index):
-            if not (values.index.is_unique and index.isin(values.index).all()):
-                raise DataError(
-                    f"The index of {name} does not match the Market's rows. Pass an array to "
-                    "match by position."
-                )
-            values = values.reindex(index)
+        if self._is_by_product(values):
+            products = self._ids["product"].values
+            index = pd.Index(products if rows is None else products[rows], tupleize_cols=False)
+        elif rows is None and self._has_dropped_rows(values):
+            values = values.iloc[self._source[1]]
+        values = along(values, index, name, "the Market's rows")
         try:
             numbers = np.array(values, dtype=float)
         except (TypeError, ValueError) as error:

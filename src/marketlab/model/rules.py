@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from marketlab.errors import SpecificationError, check_number, listing, warn
-from marketlab.model.labels import as_list, zeros_and_ones
+from marketlab.model.labels import as_list, looks_like_a_dummy
 
 Labels = tuple[Any, ...]
 
@@ -69,9 +69,9 @@ def labels(name: str, value: Any) -> Labels | None:
 def conditions(where: Mapping[str, Any] | None, **named: Any) -> tuple[tuple[str, Labels], ...]:
     if not isinstance(where, Mapping | None):
         raise SpecificationError('where= maps columns to values, as in {"brand": ["a"]}.')
-    if zeros_and_ones(products := named.get("product")) and len(as_list(products)) > 2:
+    for name in (name for name, values in named.items() if looks_like_a_dummy(values)):
         raise SpecificationError(
-            'products= lists ids, each once. To choose by a dummy, use where={"its column": 1}.'
+            f'{name}s= lists ids, each once. To choose by a dummy, use where={{"its column": 1}}.'
         )
     pairs = [*((k, v) for k, v in named.items() if v is not None), *(where or {}).items()]
     return tuple((name, labels(name, values) or ()) for name, values in pairs)

@@ -18,6 +18,12 @@ _FLAGS = {"true": True, "1": True, "yes": True, "false": False, "0": False, "no"
 def read_rules(table: pd.DataFrame) -> Iterator[tuple[Any, str, dict[str, Any]]]:
     """Yield (row label, method, keywords). Empty cells take the method's defaults."""
     frame = copy_table(table, "The table of tariffs")
+    unnamed = isinstance(table, dict) or not all(table.index.names)
+    if unnamed and any(isinstance(label, str | tuple) for label in frame.index):
+        raise DataError(
+            f"The table of tariffs has labels, such as {frame.index[0]!r}, in an unnamed index. "
+            'Say what they are, as in rename_axis("exporter"), or use reset_index(drop=True).'
+        )
     frame = frame.rename(
         columns={c: fold(c) for c in frame if fold(c) in {"kind", *_NUMBERS, *_OPTIONS}}
     )

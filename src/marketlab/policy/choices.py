@@ -10,7 +10,7 @@ from marketlab.conduct.base import Conduct
 from marketlab.conduct.oligopoly import Mixed
 from marketlab.errors import DataError, check_number, listing
 from marketlab.model.columns import complete_floats, complete_labels
-from marketlab.model.labels import Labelled, fold, zeros_and_ones
+from marketlab.model.labels import Labelled, fold, looks_like_a_dummy, zeros_and_ones
 from marketlab.model.lineup import Lineup
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array
@@ -34,7 +34,7 @@ def _is_flags(market: Market, choice: Any, name: str) -> bool:
     if pd.api.types.infer_dtype(np.asarray(choice)) == "boolean":
         return True
     whole = len(choice) in (len(market), len(market._source[0]))
-    if not zeros_and_ones(choice) or (len(np.unique(choice)) == len(choice) and not whole):
+    if not zeros_and_ones(choice) or not (whole or looks_like_a_dummy(choice)):
         return False
     if whole and market._ids["product"].count > 2:
         return True
@@ -47,10 +47,8 @@ def _is_flags(market: Market, choice: Any, name: str) -> bool:
 def numbers(lineup: Lineup, values: Any, name: str) -> Array:
     """Read a number, a mapping from products, a column, or one value for each Market row."""
     market = lineup.market
-    if isinstance(values, pd.Series) and values.index.is_unique:
-        # Products' ids can pass for row numbers, so the index's name decides.
-        by_product = values.index.name in ("product", market._roles.get("product", "product"))
-        values = values.to_dict() if by_product else values
+    if market._is_by_product(values):
+        values = values.to_dict()
     if isinstance(values, Mapping):
         result = np.zeros(len(lineup.rows))
         for product, value in values.items():
@@ -92,7 +90,14 @@ def new_owners(lineup: Lineup, owners: Any) -> Labelled:
     source = market._aligned(pd.Series(np.arange(len(owners)), owners.index), "owners").astype(int)
     existing = np.flatnonzero(~lineup.added)
     given = complete_labels(owners.iloc[source[lineup.rows[existing]]].rename("owners"), "owner")
-    return firms.relabelled(existing, given.values.tolist())
+    result = firms.relabelled(existing, given.values.tolist())
+    for row in np.flatnonzero(lineup.added):
+        # An added product goes where its like does or, if it is another firm's, where that goes.
+        kin = existing[firms.ids[existing] == firms.ids[row]]
+        like = kin[lineup.rows[kin] == lineup.rows[row]]
+        if len(buyers := pd.unique(result.values[like if len(like) else kin])) == 1:
+            result = result.relabelled(np.array([row]), buyers.tolist())
+    return result
 
 
 def doubts_about_owners(

@@ -217,7 +217,7 @@ def counterfactual(
     if isinstance(model, BrandModel):
         policy = schedule, check_agreements(agreements)
         changed = BrandCounterfactual(model, *policy, executor, checkpoint, **given)
-        return _cautioned(changed, changed.warnings)
+        return _cautioned(changed, changed._cycling())
     copies = copy.deepcopy((markets, owners, cost_change, add, withdraw, freeze))
     result = Counterfactual(model, Scenario(schedule, *copies, sales_abroad, accounting), executor)
     for message, category in result._cautions:

@@ -15,7 +15,7 @@ import pandas as pd
 from marketlab.demand.agents import AgentDemand, AgentSystem
 from marketlab.demand.system import DemandSystem, Selection
 from marketlab.errors import ConvergenceError, DataError, SpecificationError
-from marketlab.model.columns import column, complete_floats, complete_labels
+from marketlab.model.columns import along, column, complete_floats, complete_labels
 from marketlab.model.labels import Labelled
 from marketlab.numerics.arrays import Array, Segments
 from marketlab.policy.incidence import grouping
@@ -70,6 +70,7 @@ def _traits(demand: Any, group: Any, quantiles: int | None) -> pd.Series:
     if not isinstance(demand, AgentDemand):
         raise SpecificationError(f"{type(demand).__name__} has no agents to group.")
     agents = demand._agent_table()
+    group = along(group, agents.index, "group", "the table of agents")
     if not isinstance(group, str) and np.shape(group) != (len(agents),):
         raise DataError(
             f"group must name a column, or have a value for each of {len(agents):,} agents."

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from marketlab.model.labels import Labelled
-from marketlab.model.levies import crosses_border
+from marketlab.model.labels import Labelled, crosses_border
 from marketlab.model.lineup import Lineup
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array

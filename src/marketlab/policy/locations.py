@@ -10,7 +10,7 @@ import xarray as xr
 from marketlab.display.figures import draw_bars
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
-from marketlab.errors import SpecificationError, check_choice, warn
+from marketlab.errors import SpecificationError, check_choice, noting, warn
 from marketlab.io.saveable import Saveable
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.multinational.locations.frictions import Frictions
@@ -48,12 +48,13 @@ class LocationCounterfactual(Saveable, Summarised):
         economy, countries = model._economy, model._countries
         for rule in schedule._rules:
             check_rule(rule, ("goods",))
-        factors = frictions._factors(countries)
-        finite = np.isfinite(factors["fixed_cost"]) & (factors["fixed_cost"] != 1)
-        if finite.any() and not economy.plant_cost.any():
-            warn("This model has no fixed costs, so a finite change in them does nothing.")
-        changed = {name: getattr(economy, name) * factor for name, factor in factors.items()}
-        changed["tariff"] = new_rates(schedule, countries, economy.tariff)
+        with noting() as self._notes:
+            factors = frictions._factors(countries)
+            finite = np.isfinite(factors["fixed_cost"]) & (factors["fixed_cost"] != 1)
+            if finite.any() and not economy.plant_cost.any():
+                warn("This model has no fixed costs, so a finite change in them does nothing.")
+            changed = {name: getattr(economy, name) * factor for name, factor in factors.items()}
+            changed["tariff"] = new_rates(schedule, countries, economy.tariff)
         self.model, self.schedule, self.frictions = model, schedule, frictions
         self.before = model.solve(executor=executor)
         self.after = model._changed(self.before._state, **changed).solve(executor=executor)
@@ -114,6 +115,11 @@ class LocationCounterfactual(Saveable, Summarised):
         table = pd.DataFrame({"before": before, "after": after, "change": after - before}, index)
         return table.assign(relative_change=table["change"] / table["before"])
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Any doubts about the policy, such as a rule that changes nothing."""
+        return tuple(self._notes)
+
     def summary(self) -> Summary:
         words = [rule.describe() for rule in self.schedule._rules]
         words += [change.describe() for change in self.frictions._changes]
@@ -134,6 +140,7 @@ class LocationCounterfactual(Saveable, Summarised):
             "Counterfactual with multinationals",
             f"Policy: {'; '.join(words) or 'no change'}. "
             f"{self.after.model._revenue() or self.model._revenue()}",
+            *self.warnings,
             Table("Changes by country", table, dict.fromkeys(table, "+.2%"), (note,)),
             Table("Plants, home ones included", plants, formats) if len(plants) <= 25 else "",
         )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from marketlab.errors import SpecificationError, check_number
+from marketlab.errors import SpecificationError, check_number, warn
 from marketlab.model.rules import fraction
 from marketlab.numerics.arrays import Array, Groups
 from marketlab.numerics.executors import Executor, map_tasks
@@ -59,6 +59,13 @@ def employment(
         )
     if min(check_number(name, value) for each in given for name, value in each.items()) <= 0:
         raise SpecificationError("Jobs, labour shares and wages must be positive.")
+    for sector, share in (labour_share or {}).items():
+        fraction(f"The labour share in {sector}", share)
+    if jobs and (periods := len(set(result._lineup.labels("period").ids))) > 1:
+        warn(
+            f"Welfare is summed over {periods:,} periods, so jobs must be too. If it is one "
+            "period's employment, solve that period alone, with markets=."
+        )
     rows = {}
     for sector in given[0]:
         before, after = _revenue(result, sector, "baseline_"), _revenue(result, sector, "")

@@ -221,7 +221,7 @@ class Counterfactual(Saveable, Summarised):
         price times quantity, and is missing if none is created.
 
         Args:
-            jobs: Baseline employment, as a number of jobs.
+            jobs: Baseline employment, as a number of jobs, summed over any periods solved.
             labour_share: Instead of `jobs`, the wage bill as a fraction of revenue.
             wage: With it, the cost of a job, in price times quantity.
         """

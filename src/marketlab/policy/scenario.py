@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from marketlab.errors import DataError, SpecificationError, check_choice, listing
-from marketlab.model.levies import Levies, crosses_border
+from marketlab.model.labels import crosses_border
+from marketlab.model.levies import Levies
 from marketlab.model.lineup import Lineup
 from marketlab.model.output import pools_of
 from marketlab.model.tariffs import TariffSchedule
@@ -75,6 +76,10 @@ class Scenario:
         levies.notes += choices.doubts_about_owners(
             lineup, self.owners, change.owners, supply.conduct
         )
+        if (largest := change.cost_factor.max() - 1) >= 2:
+            levies.notes.append(
+                f"cost_change reaches {largest:,.0%}. It is a fraction: 0.1 is 10%."
+            )
         picks = (each.items() for each in (self.withdraw, self.freeze) if isinstance(each, Mapping))
         levies.notes += lineup.ambiguities(chain(self.schedule._conditions(), *picks))
         if lineup.added.any():

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from marketlab.errors import SpecificationError
+from marketlab.model.ids import in_time_order
 from marketlab.model.output import output_pools
 from marketlab.numerics.arrays import Array, Groups
 
@@ -45,8 +46,8 @@ def growth(result: "Counterfactual") -> pd.DataFrame:
     line: Groups = market._labels(level)
     if level != "firm" and "origin" in market._ids:
         line = line.cross(market._ids["origin"])
-    period = market._ids["period"]
-    rank = np.argsort(np.argsort(period.labels))[period.ids]
+    dates = market._column(market._roles.get("period", market._roles.get("market", "period")))
+    rank = in_time_order(market._ids["period"], dates).ids
     panel = pd.Series(output).groupby([line.ids, rank]).first()
     before = panel.rename(lambda step: step + 1, level=1)
     observed = (panel / before - 1).dropna().to_numpy()

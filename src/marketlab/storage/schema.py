@@ -224,7 +224,9 @@ KINDS = (
     Kind("frictions", Frictions, "_groups _changes"),
     Kind("friction change", FrictionChange, "friction rate origins destinations reciprocal"),
     Kind(
-        "location counterfactual", LocationCounterfactual, "model schedule frictions before after"
+        "location counterfactual",
+        LocationCounterfactual,
+        "model schedule frictions before after _notes",
     ),
     Kind("brand sales", BrandSales, "_quantity _countries _ids _pairs"),
     Kind("pair table", PairTable, "table countries periods columns rows"),
@@ -260,7 +262,7 @@ KINDS = (
     Kind(
         "brand counterfactual",
         BrandCounterfactual,
-        "model schedule agreements method scale draws seed _moved _means",
+        "model schedule agreements method scale draws seed _moved _means _notes",
     ),
     Kind("game bounds", GameBounds, "_game _owners _take_ties exhausted lower upper"),
     Kind("power analysis", PowerAnalysis, "truth draws failures _outcomes _notes"),

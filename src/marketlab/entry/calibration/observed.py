@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketlab.errors import DataError, SpecificationError, listing
+from marketlab.errors import DataError, SpecificationError, listing, warn
 from marketlab.model.columns import column, copy_table
 from marketlab.model.labels import Labelled, fold
 from marketlab.model.market import Market
@@ -38,6 +38,8 @@ class Observed:
             )
         self.share = self.amount("share")
         self.outside = 1 - self.destination.total(self.share)
+        if not market._has_size:
+            warn("The Market has no size, so all destinations are taken to be equally large.")
         self.size = self.one_each(self.amount("size", 1.0), self.destination, "The size")
         self.sales_tax, self.unit_tax = (
             self.one_each(self.amount(name), self.destination, f"The {name}")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from marketlab.entry.calibration.observed import Observed
 from marketlab.errors import DataError, counted, listing
-from marketlab.model.columns import as_floats, column, copy_table
+from marketlab.model.columns import as_floats, column, copy_table, flag_misspelt
 from marketlab.model.labels import fold
 from marketlab.numerics.arrays import Array
 
@@ -56,6 +56,7 @@ class Pairs:
                     "The Market has tariffs, so pairs needs a column 'tariff' with the rate on "
                     "every route, used or not."
                 )
+            flag_misspelt(["tariff"], self._frame.columns, "pairs has")
             return np.zeros(shape)
         o, n = np.indices(shape).reshape(2, -1)
         rates = self.between(name, origin.labels.to_numpy()[o], destination.labels.to_numpy()[n])

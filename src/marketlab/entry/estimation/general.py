@@ -16,6 +16,7 @@ from marketlab.entry.plants.primitives import numbers
 from marketlab.errors import DataError, SpecificationError, check_choice, check_count
 from marketlab.inference import confidence_set
 from marketlab.inference.studentise import Clusters
+from marketlab.model.columns import along
 from marketlab.numerics.arrays import Array, read_only
 from marketlab.numerics.executors import Executor
 
@@ -106,7 +107,8 @@ def estimate_game(
         raise SpecificationError("payoff must be a function of (player, actions, shocks).")
     check_choice("rationality", rationality, RATIONALITY)
     draws, seed = check_count("draws", draws, 2), check_count("seed", seed, 0)
-    game, values = BinaryGame(payoff, owners, signs), numbers(actions, "actions")
+    game = BinaryGame(payoff, owners, signs)
+    values = numbers(actions := game.arranged(actions, 1), "actions")
     if values.shape[1:] != (game.size,) or not len(values) or not np.isin(values, (0, 1)).all():
         raise DataError(
             f"actions needs true or false for each of {game.size} decisions in each market, with "
@@ -114,6 +116,7 @@ def estimate_game(
         )
     if isinstance(actions, pd.DataFrame):
         names = list(map(str, actions.columns))
+        cluster = along(cluster, actions.index.to_flat_index(), "cluster", "that of actions")
     else:
         names = [f"decision {k}" for k in range(game.size)]
     own = OwnMoments(moments, names, len(values), "market")

@@ -17,6 +17,7 @@ from marketlab.entry.plants.model import PARAMETERS, PlantModel
 from marketlab.errors import DataError, SpecificationError, check_choice, check_count, listing
 from marketlab.inference import ConfidenceSet, confidence_set
 from marketlab.inference.studentise import Clusters
+from marketlab.model.columns import in_order_of
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor
 
@@ -87,7 +88,8 @@ def estimate_plant_costs(
         grid: The values to try of `plant_mean`, `plant_sd`, `entry_mean`, `entry_sd` and
             `home_bias`, as in `PlantModel`. One number holds a parameter fixed.
         draws: How many draws of fixed costs. The same ones serve every grid point.
-        cluster: The name of a variable of the game, such as "brand", or one label a product.
+        cluster: The name of a variable of the game, such as "brand", or labels by product: a
+            Series indexed by product, or an array in the game's order.
         moments: Further moments by name. Each is a function of boolean arrays `(plants, sales)`
             with one value a product, which never falls when a plant or sale is added.
         reference: The parameters at which profitability is ranked. By default, the grid's middle.
@@ -121,6 +123,7 @@ def estimate_plant_costs(
         if cluster not in data.variables or data[cluster].dims != ("product",):
             raise SpecificationError(f"The game has no variable {cluster!r} by product.")
         cluster = data[cluster].values
+    cluster = in_order_of(cluster, data.indexes["product"], "cluster")
     clusters = Clusters(cluster, data.sizes["product"], "product")
 
     level_one = rationality == "level-1"

@@ -57,6 +57,11 @@ class FreeLocations:
             raise SpecificationError(
                 "home_bias needs each product's headquarters among the primitives."
             )
+        if home_bias and self.abroad is not None and self.abroad.all():
+            raise SpecificationError(
+                "home_bias can have no effect, since no headquarters is among the origins. Spell "
+                "the countries alike."
+            )
         appeal = (
             shocks.location if self.abroad is None else shocks.location + home_bias * self.abroad
         )

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from marketlab.errors import DataError, listing
+from marketlab.errors import DataError, listing, warn
+from marketlab.model.columns import flag_misspelt
+from marketlab.model.labels import fold
 from marketlab.numerics.arrays import Array
 
 DIMENSIONS = {
@@ -18,6 +20,7 @@ DIMENSIONS = {
     "trade_cost": ("origin", "destination"),
     "tariff": ("origin", "destination"),
 }
+_OTHERS = ("headquarters", "foreign_parts", "sales_tax", "unit_tax")
 _MOST_ROUTES = 200_000_000
 
 
@@ -52,7 +55,27 @@ def read_primitives(primitives: Any) -> xr.Dataset:
     for name, dims in DIMENSIONS.items():
         data[name] = dims, numbers(data[name].transpose(*dims).values, name)
     _check_values(data)
+    flag_misspelt((*DIMENSIONS, *_OTHERS), list(primitives.variables), "the primitives have")
+    _flag_rates(data)
     return data
+
+
+def _flag_rates(data: xr.Dataset) -> None:
+    for name, rates, most in (
+        ("tariff", data["tariff"], 5),
+        ("sales_tax", tax(data, "sales_tax"), 2),
+    ):
+        if (largest := rates.values[np.isfinite(rates.values)].max(initial=0)) > most:
+            warn(f"{name} reaches {largest:,.0%}. Rates are fractions: 0.25 is 25%.")
+    origins, destinations = ([*map(fold, data[dim].values)] for dim in DIMENSIONS["tariff"])
+    within, trade = np.array(origins)[:, None] == destinations, data["trade_cost"].values
+    if (taxed := (within & (data["tariff"].values != 0)).any(axis=1)).any():
+        warn(
+            f"There is a tariff on goods made and sold in {listing(data['origin'].values[taxed])}. "
+            "If it is meant for imports alone, set it to 0 there."
+        )
+    if not within.all() and trade[~within].max() < trade[within].min(initial=1):
+        warn("trade_cost makes every foreign route the cheaper. It is a factor: 60% is 1.6.")
 
 
 def _check_values(data: xr.Dataset) -> None:

@@ -6,10 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from marketlab.entry.estimation.result import GameEstimate
-from marketlab.entry.portfolio.cells import Cells
 from marketlab.entry.portfolio.game import PortfolioGame
 from marketlab.entry.portfolio.inequalities import EntryStep, PortfolioStep, Side, Steps
 from marketlab.entry.portfolio.model import PortfolioModel, check_game
@@ -20,7 +18,8 @@ from marketlab.inference import ConfidenceSet, confidence_set
 from marketlab.inference.grid import Grid
 from marketlab.inference.studentise import Clusters
 from marketlab.inference.two_step import two_step_set
-from marketlab.model.labels import Labelled, zeros_and_ones
+from marketlab.model.columns import as_series, in_order_of
+from marketlab.model.labels import fold, looks_like_a_dummy, zeros_and_ones
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor
 
@@ -91,7 +90,9 @@ def estimate_portfolio_costs(
     if np.shape(bins) != (2,):
         raise SpecificationError("bins is two numbers, for entry and for portfolios, as in (3, 5).")
     counts = check_count("bins", bins[0]), check_count("bins", bins[1])
-    cluster = _read_cluster(cells, cluster)
+    if isinstance(cluster, str):
+        cluster = cells.by_product(cluster).ids
+    cluster = in_order_of(cluster, cells.products.labels, "cluster")
     Clusters(cluster, cells.products.count, "product")
     costly = "portfolio_sd" in axes
     known = _read_developed(game, developed, costly)
@@ -163,37 +164,15 @@ def _read_grid(game: PortfolioGame, grid: Any) -> dict[str, Array]:
     return {name: axes[name] for name in corners}
 
 
-def _read_cluster(cells: Cells, cluster: Any) -> Any:
-    if isinstance(cluster, str):
-        return cells.by_product(cluster).ids
-    if not isinstance(cluster := _as_series(cluster), pd.Series):
-        return cluster
-    given = Labelled.from_values(cluster.index, "product")
-    found = [given.find(name) for name in cells.products.labels]
-    if given.count < len(cluster) or any(len(codes) != 1 for codes in found):
-        raise DataError(
-            "The index of cluster must name each potential product once. Pass an array to match "
-            "by position."
-        )
-    return cluster.to_numpy()[np.ravel(found)]
-
-
-def _as_series(values: Any) -> Any:
-    if isinstance(values, xr.DataArray) and values.ndim == 1:
-        return values.to_series()
-    return pd.Series(dict(values)) if isinstance(values, Mapping) else values
-
-
 def _read_developed(game: PortfolioGame, developed: Any, costly: bool) -> Array | None:
     products = game._cells.products
     if developed is None:
         return None if costly else np.ones(products.count, dtype=bool)
-    mapped, developed = isinstance(developed, Mapping), _as_series(developed)
-    dummy = zeros_and_ones(developed) and len(developed) > 2
-    if mapped or dummy or np.asarray(developed).dtype == bool:
+    mapped, developed = isinstance(developed, Mapping), as_series(developed)
+    if mapped or looks_like_a_dummy(developed) or np.asarray(developed).dtype == bool:
         if not (isinstance(developed, pd.Series) and zeros_and_ones(developed)):
             raise DataError("developed lists products by name, or is flags labelled by product.")
-        developed = developed.index[developed == 1]
+        developed = developed.index[developed.map(fold).isin(["1", "true"])]
     flags = products.pick(products.mask(developed))
     if (absent := game.data["sold"].values.any(axis=1) & ~flags).any():
         raise DataError(

@@ -1,34 +1,13 @@
 """The columns of brands' sales, from a table or a Market."""
 
-import re
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from marketlab.errors import SpecificationError, warn
+from marketlab.errors import SpecificationError
 from marketlab.model.columns import column, copy_table
-from marketlab.model.labels import Labelled, fold
+from marketlab.model.labels import fold
 from marketlab.model.market import Market
-
-#: Text that sorts in time: a number, or a year and then numbers, as in "2019q4" or "2019-12".
-_DATED = r"\d+|\d{4}(\W?[a-z]?\d+)+"
-
-
-def in_time_order(periods: Labelled, given: pd.Series) -> Labelled:
-    """The last is the default baseline."""
-    labels = periods.labels
-    if isinstance(given.dtype, pd.CategoricalDtype) and given.cat.ordered:
-        labels = pd.Index(given.cat.categories.get_indexer(labels))
-    if not any(isinstance(label, str) for label in labels):
-        return periods.ordered(np.argsort(labels.argsort()))
-    periods = periods.ordered(periods.ranks)
-    if len(labels) > 1 and not all(re.fullmatch(_DATED, fold(label)) for label in labels):
-        warn(
-            f"Periods are sorted as text, which makes {periods.labels[-1]!r} the last and the "
-            f"default baseline. If it is not, make {given.name!r} an ordered Categorical."
-        )
-    return periods
 
 
 def read_columns(sales: Any, names: dict[str, str | None]) -> dict[str, pd.Series]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
-from marketlab.errors import SpecificationError, check_number, listing
+from marketlab.errors import SpecificationError, check_number, listing, warn
 from marketlab.io.saveable import Saveable
 from marketlab.multinational.brands import published
 from marketlab.multinational.brands.identification import structural_values
@@ -59,6 +59,8 @@ class BrandParameters(Saveable, Summarised):
         self.sourcing_elasticity = check_number("sourcing_elasticity", sourcing_elasticity)
         self.scale_elasticity = check_number("scale_elasticity", scale_elasticity)
         self.headquarters_share = _optional("headquarters_share", headquarters_share)
+        if (self.headquarters_share or 0) > 2:
+            warn(f"headquarters_share is {headquarters_share:.3g}, but is a fraction of cost.")
         self.brand_entry_sd = _optional("brand_entry_sd", brand_entry_sd)
         divided = [each for each in (demand_elasticity, model_entry_sd) if hasattr(each, "keys")]
         self.segments = tuple(divided[0].keys()) if divided else None

@@ -12,10 +12,10 @@ from marketlab.display.table import Table
 from marketlab.errors import DataError, counted, listing, warn
 from marketlab.io.saveable import Saveable
 from marketlab.model.columns import complete_floats, complete_labels, refuse
-from marketlab.model.ids import flag_spellings
+from marketlab.model.ids import flag_spellings, in_time_order
 from marketlab.model.labels import Labelled, fold
 from marketlab.model.market import Market
-from marketlab.multinational.brands.columns import in_time_order, read_columns
+from marketlab.multinational.brands.columns import read_columns
 from marketlab.multinational.brands.pairs import PairTable
 from marketlab.multinational.countries import Countries
 from marketlab.numerics.arrays import Array, Groups

@@ -1,5 +1,6 @@
 """FirmProblem: where one multinational produces, at given wages and demand."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -19,6 +20,7 @@ from marketlab.errors import (
     listing,
 )
 from marketlab.io.saveable import Saveable
+from marketlab.model.columns import in_order_of
 from marketlab.multinational.countries import oriented
 from marketlab.multinational.locations.economy import check_elasticities, policy_sets
 from marketlab.multinational.locations.pollak import LEAST_ELASTICITY, PollakProblem
@@ -70,6 +72,8 @@ class FirmProblem(Saveable, Summarised):
         self.demand_elasticity, self.sourcing_elasticity = check_elasticities(
             demand_elasticity, sourcing_elasticity
         )
+        if isinstance(costs, Mapping):
+            raise DataError("costs must be a DataFrame or an array, with a row for each location.")
         try:
             table = pd.DataFrame(oriented(costs))
             table = table.astype(float).rename_axis(index="origin", columns="destination")
@@ -122,7 +126,10 @@ class FirmProblem(Saveable, Summarised):
             chosen: True where the firm produces.
             productivity: The firm's z, which divides its marginal cost.
         """
-        sets, z = np.asarray(chosen), _productivity(productivity)
+        if isinstance(chosen, pd.DataFrame):
+            chosen = [in_order_of(row, self._costs.index, "chosen") for _, row in chosen.iterrows()]
+        sets = np.asarray(in_order_of(chosen, self._costs.index, "chosen"))
+        z = _productivity(productivity)
         if sets.dtype != bool or sets.shape[-1:] != self._fixed.shape:
             raise DataError(
                 f"chosen needs a true or false for each of {len(self._fixed)} locations."

@@ -2,7 +2,6 @@
 
 import copy
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any, Literal
 
 import numpy as np
@@ -11,9 +10,9 @@ import xarray as xr
 
 from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
-from marketlab.errors import check_choice, warn
+from marketlab.errors import check_choice, listing, warn
 from marketlab.io.saveable import Saveable
-from marketlab.model.columns import as_floats, column
+from marketlab.model.columns import as_floats, column, flag_misspelt
 from marketlab.multinational.countries import read_countries, read_tariffs
 from marketlab.multinational.locations import solver
 from marketlab.multinational.locations.calibration import LocationCalibration
@@ -96,6 +95,13 @@ class LocationModel(Saveable, Summarised):
             arrays[name] = values = names.matrix(name, given, 1.0)
             names.refuse(name, ~(values > 0), "positive, where 1 is no friction")
             names.refuse(name, np.isinf(np.diag(values)), "finite within a country")
+            abroad = values[~np.eye(names.count, dtype=bool)]
+            if (
+                name != "fixed_cost"
+                and len(abroad)
+                and abroad.max() < min(1, values.diagonal().min())
+            ):
+                warn(f"{name} makes every foreign route the cheaper. It is a factor: 60% is 1.6.")
         settings = _settings(
             tariff_revenue, demand_elasticity, sourcing_elasticity, productivity_shape
         )
@@ -115,7 +121,7 @@ class LocationModel(Saveable, Summarised):
         affiliates: Any = "affiliates",
         fixed_costs: bool = True,
         controls: str | None = None,
-        tariff: Any = 0.0,
+        tariff: Any = None,
         tariff_revenue: Literal["lost", "rebated"] = "lost",
         demand_elasticity: float = 4.0,
         sourcing_elasticity: float = 4.5,
@@ -142,7 +148,7 @@ class LocationModel(Saveable, Summarised):
                 not needed.
             controls: Further terms for the gravity regressions, whose coefficients are no target.
             tariff: The rates in force, as fractions: a column of `pairs`, or a square table. They
-                are a control.
+                are a control. By default there are none.
             tariff_revenue: As in `LocationModel`, like the next three.
             demand_elasticity: The paper's sigma.
             sourcing_elasticity: Its theta.
@@ -243,12 +249,13 @@ class LocationModel(Saveable, Summarised):
 
 
 def _with_defaults(table: pd.DataFrame) -> pd.DataFrame:
-    absent = {name: each for name, each in _DEFAULTS.items() if name not in table}
-    others = [str(name) for name in table if name not in _DEFAULTS]
-    for name in absent:
-        for near in get_close_matches(name, others, 1, 0.85):
-            warn(f"The column {near!r} is not used, and {name} is taken as 1. Is it misspelt?")
-    return table.assign(**absent)
+    flag_misspelt(_DEFAULTS, table.columns, "the countries have")
+    for name in (name for name in (*KINDS, "tariff") if name in table):
+        warn(
+            f"The countries' column {name!r} is not used: that is an argument, by pair. Their own "
+            f"columns are labour, {listing(_DEFAULTS)}."
+        )
+    return table.assign(**{name: each for name, each in _DEFAULTS.items() if name not in table})
 
 
 def _settings(revenue: str, demand: Any, sourcing: Any, shape: Any) -> dict[str, Any]:

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from marketlab.errors import DataError, SpecificationError, listing
+from marketlab.errors import DataError, SpecificationError, listing, warn
 from marketlab.model import formulas
 from marketlab.model.columns import as_floats, column, copy_table
+from marketlab.model.labels import fold
 from marketlab.multinational.countries import Countries, pair_rows, read_countries, read_tariffs
 from marketlab.multinational.gravity_fit import GravityFit
 from marketlab.multinational.poisson import poisson
@@ -119,7 +120,10 @@ def read_targets(
         entrants = np.diag(matrices["affiliates"]) / survival
     entrants = positive("entrants") if "entrants" in table else entrants
 
-    rates, foreign = read_tariffs(countries, square(tariff)), pairs.iloc[rows[abroad]]
+    if tariff is None and "tariff" in map(fold, pairs):
+        warn("The pairs' tariffs are not used. Name their column with tariff=, or pass tariff=0.")
+    rates = read_tariffs(countries, 0.0 if tariff is None else square(tariff))
+    foreign = pairs.iloc[rows[abroad]]
     terms, others = (_terms(each, foreign, countries) for each in (gravity, controls or "1"))
     if not terms.names:
         raise SpecificationError('gravity needs a term, such as "log(distance)".')

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from marketlab.display.summary import Summarised, Summary
-from marketlab.errors import SpecificationError, check_choice, check_count, counted
+from marketlab.errors import SpecificationError, check_choice, check_count, counted, noting
 from marketlab.io.saveable import Saveable
 from marketlab.model.tariffs import TariffSchedule
 from marketlab.multinational.brands.agreements import Agreements
@@ -60,7 +60,8 @@ class BrandCounterfactual(Saveable, Summarised):
             if any(each is not None for each in (draws, seed, checkpoint)):
                 raise SpecificationError('draws=, seed= and checkpoint= go with method="expected".')
             self.draws, self.seed = 0, 0
-            change, self._moved = shock(model, model._observed, schedule, agreements, False)
+            with noting() as self._notes:
+                change, self._moved = shock(model, model._observed, schedule, agreements, False)
             self._means = hat_algebra(model._observed, present, change, elasticity)
             return
         expected, spread = (
@@ -71,7 +72,8 @@ class BrandCounterfactual(Saveable, Summarised):
             raise SpecificationError('method="expected" needs a positive brand_entry_sd.')
         self.draws = check_count("draws", 1000 if draws is None else draws)
         self.seed = check_count("seed", seed or 0, 0)
-        change, self._moved = shock(model, expected.world, schedule, agreements, True)
+        with noting() as self._notes:
+            change, self._moved = shock(model, expected.world, schedule, agreements, True)
         options = self._markets.tolist(), self.draws, self.seed, executor, checkpoint
         self._means = expected_values(expected, present, spread, change, elasticity, *options)
 
@@ -185,7 +187,10 @@ class BrandCounterfactual(Saveable, Summarised):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """A report of any cycles in brand entry."""
+        """Any doubts about the policy, and a report of any cycles in brand entry."""
+        return (*self._notes, *self._cycling())
+
+    def _cycling(self) -> tuple[str, ...]:
         means = self._means
         if not means.cycled.any():
             return ()
