@@ -6,10 +6,13 @@ The top level is lazy, so `import marketlab` alone says little: a name's cost is
 first used.
 """
 
+import compileall
 import subprocess
 import sys
 
 from timing import header
+
+import marketlab
 
 REPEATS = 9
 STATEMENTS = [
@@ -29,6 +32,8 @@ def cpu_time(statement: str) -> float:
 
 
 def main() -> None:
+    # pip writes bytecode for xarray, but an editable install may have none.
+    compileall.compile_dir(marketlab.__path__[0], quiet=1)
     header(f"CPU time in a fresh process, least of {REPEATS}")
     rounds = [[cpu_time(statement) for statement in STATEMENTS] for _ in range(REPEATS)]
     best = [min(times) for times in zip(*rounds)]
