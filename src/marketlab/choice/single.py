@@ -31,7 +31,7 @@ class Choice(Saveable, Summarised):
         chosen: One flag an item.
         value: The objective there.
         proven: Whether the search finished, so that no set is better.
-        evaluations: How many sets were valued.
+        evaluations: How many sets the search valued.
         branches: How many boxes were searched after the first.
         undecided: How many items squeezing alone left open.
     """
