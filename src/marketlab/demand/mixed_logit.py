@@ -13,14 +13,8 @@ from marketlab.demand.inversion import invert_linear
 from marketlab.display.table import Table
 from marketlab.errors import DataError, SpecificationError, listing, warn
 from marketlab.io.layout import name_key
-from marketlab.model.columns import (
-    along,
-    column,
-    complete_floats,
-    complete_labels,
-    copy_table,
-    name_rows,
-)
+from marketlab.model.alignment import along
+from marketlab.model.columns import column, complete_floats, complete_labels, copy_table, name_rows
 from marketlab.model.labels import fold
 from marketlab.model.market import Market
 from marketlab.numerics.arrays import Array, read_only

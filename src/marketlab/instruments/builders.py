@@ -19,7 +19,8 @@ class _Others:
         self.same_firm = check_flag("same_firm", same_firm)
         self.everyone: Groups = market._ids["market"]
         if within is not None:
-            self.everyone = self.everyone.cross(market._groups(within))
+            market._flag_hidden(within)
+            self.everyone = self.everyone.cross(market._labels(within))
         self.firm = self.everyone.cross(market._ids["firm"])
         self.count = self.sum(np.ones(len(market)))
 

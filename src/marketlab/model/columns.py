@@ -1,15 +1,12 @@
 """A private copy of the user's table, with checked access to its columns."""
 
 import difflib
-from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from marketlab.errors import DataError, UnknownLabelError, counted, listing, warn
-from marketlab.io.layout import name_key
+from marketlab.errors import DataError, UnknownLabelError, counted, listing
 from marketlab.model.labels import Labelled
 from marketlab.numerics.arrays import Array, read_only
 
@@ -49,49 +46,6 @@ def column(frame: pd.DataFrame, name: Any) -> pd.Series:
     close = difflib.get_close_matches(str(name), list(frame.columns), n=1)
     hint = f"Did you mean {close[0]!r}?" if close else f"The columns are {listing(frame, 40)}."
     raise UnknownLabelError(f"The table has no column {name!r}. {hint}")
-
-
-def flag_misspelt(optional: Collection[str], given: Collection[Any], where: str) -> None:
-    """Warn where an optional name is absent, and a spare one is much like it."""
-    spare = {name_key(str(name)): name for name in given if name not in optional}
-    for name in (name for name in optional if name not in given):
-        near = difflib.get_close_matches(name, spare, 1, 0.85)
-        for key in near or [key for key in spare if key.startswith(f"{name}_")][:1]:
-            warn(f"{spare[key]!r} is not used, so {where} no {name!r}. Is it misspelt?")
-
-
-def in_order_of(values: Any, labels: pd.Index, name: str) -> Any:
-    """Put what is labelled, by a mapping or an index, in the order of these labels."""
-    if not isinstance(values := as_series(values), pd.Series):
-        return values
-    given = Labelled.from_values(values.index, str(labels.name))
-    found = [given.find(label) for label in labels]
-    if given.count < len(values) or any(len(codes) != 1 for codes in found):
-        raise DataError(
-            f"The index of {name} must name each {labels.name} once. Pass an array to match by "
-            "position."
-        )
-    return values.to_numpy()[np.ravel(found)]
-
-
-def as_series(values: Any) -> Any:
-    if isinstance(values, xr.DataArray) and values.ndim == 1 and values.indexes:
-        return values.to_series()
-    return pd.Series(dict(values)) if isinstance(values, Mapping) else values
-
-
-def along(values: Any, index: pd.Index, name: str, rows: str) -> Any:
-    """Put a Series in the order of a table's index. `rows` says what those are."""
-    if not isinstance(values, pd.Series):
-        return values
-    values = values.set_axis(values.index.to_flat_index())
-    if values.index.equals(index):
-        return values
-    if not (values.index.is_unique and index.isin(values.index).all()):
-        raise DataError(
-            f"The index of {name} does not match {rows}. Pass an array to match by position."
-        )
-    return values.reindex(index)
 
 
 def as_floats(values: pd.Series) -> Array:

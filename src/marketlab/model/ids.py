@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from marketlab.errors import DataError, listing, warn
-from marketlab.model.columns import as_floats, column, complete_labels, name_rows, refuse
-from marketlab.model.labels import Labelled, crosses_border, fold
+from marketlab.model.columns import column, complete_labels, refuse
+from marketlab.model.labels import Labelled, fold
 from marketlab.numerics.arrays import Groups
 
 _COUNTRIES = ("origin", "destination", "headquarters")
@@ -88,24 +88,6 @@ def in_time_order(periods: Labelled, given: pd.Series) -> Labelled:
             f"not their order in time, make {given.name!r} an ordered Categorical."
         )
     return periods
-
-
-def flag_slips(frame: pd.DataFrame, roles: Mapping[str, str], ids: Mapping[str, Labelled]) -> None:
-    """Warn of columns that are at odds with the ids."""
-    for name in ("market_ids", "market"):
-        spare = "market" not in roles and name in frame and name not in roles.values()
-        if spare and ids["market"].varies(pd.factorize(frame[name])[0]).any():
-            warn(
-                f"Column {name!r} is not used: markets are defined by destination= and period=, "
-                f"and some span several of its values. To keep them apart, pass market={name!r}."
-            )
-    if "tariff" in roles and {"origin", "destination"} <= ids.keys():
-        taxed = as_floats(frame[roles["tariff"]]) != 0
-        if (taxed := taxed & ~crosses_border(ids["origin"], ids["destination"])).any():
-            warn(
-                f"Column {roles['tariff']!r} levies a tariff on {name_rows(frame.index, taxed)} "
-                "made where they are sold. If it is meant for imports alone, set it to 0 there."
-            )
 
 
 def _implied_period(market: Labelled, destination: Labelled | None) -> Labelled:

@@ -48,7 +48,7 @@ class Lineup:
         """Flag the conditions on an id that could be meant for a column of the same name."""
         market, notes = self.market, []
         for name, values in conditions:
-            if name in market._ids and name in market._frame and market._roles.get(name) != name:
+            if market._hides(name):
                 spellings = [fold(value) for value in as_list(values)]
                 theirs = market._frame[name].map(fold).isin(spellings).to_numpy()
                 if theirs.any() and (theirs != market._ids[name].among(spellings)).any():

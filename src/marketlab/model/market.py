@@ -14,12 +14,14 @@ from marketlab.display.summary import Summarised, Summary
 from marketlab.errors import DataError, SpecificationError, UnknownLabelError, check_choice, warn
 from marketlab.io.saveable import Saveable
 from marketlab.model import summaries
+from marketlab.model.alignment import along
 from marketlab.model.amounts import read_amounts, rows_with_sales
-from marketlab.model.columns import Unshared, along, column, complete_labels, copy_table, name_rows
+from marketlab.model.columns import Unshared, column, complete_labels, copy_table, name_rows
 from marketlab.model.files import read_products, split_keywords
-from marketlab.model.ids import ID_ROLES, flag_slips, read_ids
+from marketlab.model.ids import ID_ROLES, read_ids
 from marketlab.model.labels import Labelled, as_list
 from marketlab.model.roles import assign_roles
+from marketlab.model.slips import flag_slips
 from marketlab.model.views import Directory, Firm, Plant, Product
 from marketlab.numerics.arrays import Array, Segments, read_only
 
@@ -137,8 +139,9 @@ class Market(Saveable, Summarised):
         )
         result._source = frame.index, np.flatnonzero(kept)
         if production_level is not None:
-            result._groups(production_level)
-        flag_slips(result._frame, roles, result._ids)
+            result._labels(production_level)
+            result._flag_hidden(production_level)
+        flag_slips(result._frame, roles, result._ids, result._amounts.get("tariff"))
         return result
 
     @classmethod
@@ -258,17 +261,20 @@ class Market(Saveable, Summarised):
             return self._role(name)
         return complete_labels(self._column(name), name)
 
-    def _groups(self, name: str) -> Labelled:
-        """As `_labels`, for groups that no result shows, so that a mix-up would go unseen."""
-        groups = self._labels(name)
-        if name in self._ids and name in self._frame and self._roles.get(name) != name:
-            theirs = Labelled.from_values(self._frame[name], name)
-            if name != "product" and not np.array_equal(theirs.ids, groups.ids):
-                warn(
-                    f"{name!r} means the Market's own {name}, which differs from your column of "
-                    f"that name. For the column, write 'user_{name}'."
-                )
-        return groups
+    def _hides(self, name: str) -> bool:
+        """Whether an id has the name of a column that it was not read from."""
+        return name in self._ids and name in self._frame and self._roles.get(name) != name
+
+    def _flag_hidden(self, name: str) -> None:
+        """For groups that no result shows, so that a mix-up would go unseen."""
+        if name == "product" or not self._hides(name):
+            return
+        theirs = Labelled.from_values(self._frame[name], name)
+        if not np.array_equal(theirs.ids, self._ids[name].ids):
+            warn(
+                f"{name!r} means the Market's own {name}, which differs from your column of "
+                f"that name. For the column, write 'user_{name}'."
+            )
 
     def _role(self, role: str) -> Labelled:
         if role not in self._ids:

@@ -21,7 +21,7 @@ def pool_groups(market: "Market", level: str) -> Groups:
     """
     if level == "product" and ("product" not in market._roles or _one_market_a_period(market)):
         return Groups(np.arange(len(market)), len(market))
-    market._groups(level)
+    market._flag_hidden(level)
     return pools_of(market._labels, level, "origin" in market._ids)
 
 

@@ -15,7 +15,8 @@ import pandas as pd
 from marketlab.demand.agents import AgentDemand, AgentSystem
 from marketlab.demand.system import DemandSystem, Selection
 from marketlab.errors import ConvergenceError, DataError, SpecificationError
-from marketlab.model.columns import along, column, complete_floats, complete_labels
+from marketlab.model.alignment import along
+from marketlab.model.columns import column, complete_floats, complete_labels
 from marketlab.model.labels import Labelled
 from marketlab.numerics.arrays import Array, Segments
 from marketlab.policy.incidence import grouping

@@ -7,8 +7,9 @@ import pandas as pd
 
 from marketlab.entry.calibration.observed import Observed
 from marketlab.errors import DataError, counted, listing
-from marketlab.model.columns import as_floats, column, copy_table, flag_misspelt
+from marketlab.model.columns import as_floats, column, copy_table
 from marketlab.model.labels import fold
+from marketlab.model.slips import flag_misspelt
 from marketlab.numerics.arrays import Array
 
 

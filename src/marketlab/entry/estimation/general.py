@@ -16,7 +16,7 @@ from marketlab.entry.plants.primitives import numbers
 from marketlab.errors import DataError, SpecificationError, check_choice, check_count
 from marketlab.inference import confidence_set
 from marketlab.inference.studentise import Clusters
-from marketlab.model.columns import along
+from marketlab.model.alignment import along
 from marketlab.numerics.arrays import Array, read_only
 from marketlab.numerics.executors import Executor
 

@@ -17,7 +17,7 @@ from marketlab.entry.plants.model import PARAMETERS, PlantModel
 from marketlab.errors import DataError, SpecificationError, check_choice, check_count, listing
 from marketlab.inference import ConfidenceSet, confidence_set
 from marketlab.inference.studentise import Clusters
-from marketlab.model.columns import in_order_of
+from marketlab.model.alignment import in_order_of
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor
 

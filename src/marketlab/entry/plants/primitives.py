@@ -7,8 +7,8 @@ import pandas as pd
 import xarray as xr
 
 from marketlab.errors import DataError, listing, warn
-from marketlab.model.columns import flag_misspelt
 from marketlab.model.labels import fold
+from marketlab.model.slips import flag_cheap_abroad, flag_misspelt
 from marketlab.numerics.arrays import Array
 
 DIMENSIONS = {
@@ -68,14 +68,13 @@ def _flag_rates(data: xr.Dataset) -> None:
         if (largest := rates.values[np.isfinite(rates.values)].max(initial=0)) > most:
             warn(f"{name} reaches {largest:,.0%}. Rates are fractions: 0.25 is 25%.")
     origins, destinations = ([*map(fold, data[dim].values)] for dim in DIMENSIONS["tariff"])
-    within, trade = np.array(origins)[:, None] == destinations, data["trade_cost"].values
+    within = np.array(origins)[:, None] == destinations
     if (taxed := (within & (data["tariff"].values != 0)).any(axis=1)).any():
         warn(
             f"There is a tariff on goods made and sold in {listing(data['origin'].values[taxed])}. "
             "If it is meant for imports alone, set it to 0 there."
         )
-    if not within.all() and trade[~within].max() < trade[within].min(initial=1):
-        warn("trade_cost makes every foreign route the cheaper. It is a factor: 60% is 1.6.")
+    flag_cheap_abroad("trade_cost", data["trade_cost"].values, within)
 
 
 def _check_values(data: xr.Dataset) -> None:

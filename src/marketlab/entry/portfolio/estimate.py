@@ -18,7 +18,7 @@ from marketlab.inference import ConfidenceSet, confidence_set
 from marketlab.inference.grid import Grid
 from marketlab.inference.studentise import Clusters
 from marketlab.inference.two_step import two_step_set
-from marketlab.model.columns import as_series, in_order_of
+from marketlab.model.alignment import as_series, in_order_of
 from marketlab.model.labels import fold, looks_like_a_dummy, zeros_and_ones
 from marketlab.numerics.arrays import Array
 from marketlab.numerics.executors import Executor

@@ -20,7 +20,7 @@ from marketlab.errors import (
     listing,
 )
 from marketlab.io.saveable import Saveable
-from marketlab.model.columns import in_order_of
+from marketlab.model.alignment import in_order_of
 from marketlab.multinational.countries import oriented
 from marketlab.multinational.locations.economy import check_elasticities, policy_sets
 from marketlab.multinational.locations.pollak import LEAST_ELASTICITY, PollakProblem

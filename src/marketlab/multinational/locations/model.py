@@ -12,7 +12,8 @@ from marketlab.display.summary import Summarised, Summary
 from marketlab.display.table import Table
 from marketlab.errors import check_choice, listing, warn
 from marketlab.io.saveable import Saveable
-from marketlab.model.columns import as_floats, column, flag_misspelt
+from marketlab.model.columns import as_floats, column
+from marketlab.model.slips import flag_cheap_abroad, flag_misspelt
 from marketlab.multinational.countries import read_countries, read_tariffs
 from marketlab.multinational.locations import solver
 from marketlab.multinational.locations.calibration import LocationCalibration
@@ -95,13 +96,8 @@ class LocationModel(Saveable, Summarised):
             arrays[name] = values = names.matrix(name, given, 1.0)
             names.refuse(name, ~(values > 0), "positive, where 1 is no friction")
             names.refuse(name, np.isinf(np.diag(values)), "finite within a country")
-            abroad = values[~np.eye(names.count, dtype=bool)]
-            if (
-                name != "fixed_cost"
-                and len(abroad)
-                and abroad.max() < min(1, values.diagonal().min())
-            ):
-                warn(f"{name} makes every foreign route the cheaper. It is a factor: 60% is 1.6.")
+            if name != "fixed_cost":
+                flag_cheap_abroad(name, values, np.eye(names.count, dtype=bool))
         settings = _settings(
             tariff_revenue, demand_elasticity, sourcing_elasticity, productivity_shape
         )
